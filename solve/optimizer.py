@@ -15,6 +15,7 @@ from ..core.errors import DeweaveError
 from ..core.objective import to_floats
 from .checkpoint import read_checkpoint
 from .course import Course
+from .notebook import facts_table
 from .results import result_of
 from .setup import Setup
 from .space import Space, read_bounds
@@ -78,6 +79,23 @@ class Optimizer:
     def result(self) -> "OptimizeResult":
         """The result so far, as `minimize` gives it."""
         return result_of(self._course, "budget" if self.done else "running")
+
+    def __repr__(self) -> str:
+        return f"<Optimizer: {'; '.join(f'{name} {text}' for name, text in self._facts().items())}>"
+
+    def _repr_html_(self) -> str:
+        return facts_table("Optimizer", self._facts())
+
+    def _facts(self) -> dict[str, str]:
+        course, waiting = self._course, self._course.notes.get("asked")
+        facts = {
+            "algorithm": course.setup.algorithm.name,
+            "evaluations": f"{course.run.evaluations:,} of {course.setup.budget:,}",
+        }
+        if course.run.evaluations:
+            _, value, violation = course.best()
+            facts["best"] = f"{value:.8g}, with a violation of {violation:g}" if violation else f"{value:.8g}"
+        return facts | {"next": "result()" if self.done else f"tell() for {waiting} asked" if waiting else "ask()"}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint. This is allowed at any time, also between an ask and its tell."""

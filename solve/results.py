@@ -22,7 +22,7 @@ MESSAGES = {
 
 def result_of(course: Course, reason: str, best: tuple[object, float, float] | None = None) -> "OptimizeResult":
     """`best` is a point with its value and violation, if one was found outside the search."""
-    from scipy.optimize import OptimizeResult
+    from .result_type import Result
 
     setup = course.setup
     x, value, violation = best or course.best()
@@ -39,7 +39,7 @@ def result_of(course: Course, reason: str, best: tuple[object, float, float] | N
         fault = "The objective was infinite or NaN at every point."
     else:
         fault = "The target was not reached." if setup.target is not None and reason != "target" else ""
-    return OptimizeResult(
+    return Result(
         x=x,
         fun=value,
         success=not fault and reason not in ("interrupted", "running"),

@@ -19,18 +19,9 @@ from .limits import MAX_WORKERS
 from .plan import Cell, plan
 from .progress import progress_display
 from .store import Store, settled_runs
+from .tally import Tally
 
 _Missing = dict[str, tuple[Cell, list[tuple[int, int]]]]  # for a setup's key, the instance and seed of each run
-
-
-@attrs.frozen
-class Tally:
-    """The size of a study. A run that several of its cells share is `new` once."""
-
-    runs: int
-    new: int  # runs that the folder did not hold
-    new_budget: int  # the most evaluations that those can take
-    failed: int = 0
 
 
 def run_study(
@@ -91,7 +82,7 @@ def run_study(
         failed, message = store.failures(study)
     if failed:
         notices.warning(f"{failed:,} of {study.runs:,} runs failed and count as misses. One of them: {message}")
-    return attrs.evolve(_tally(study, missing), failed=failed)
+    return attrs.evolve(_tally(study, missing), failed=failed, folder=folder.absolute())
 
 
 def _missing(db: sqlite3.Connection | None, study: Study, cells: Sequence[Cell], retry_failed: bool) -> _Missing:
@@ -112,6 +103,7 @@ def _tally(study: Study, missing: _Missing) -> Tally:
         runs=study.runs,
         new=sum(len(runs) for _, runs in missing.values()),
         new_budget=sum(len(runs) * cell.case.recording.budget for cell, runs in missing.values()),
+        study=study.name,
     )
 
 

@@ -1,8 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+ADD_PACKAGES ?= $(BIN)/pip install
+FORMS ?= wheel sdist git
+WITH_BIN := PATH="$(abspath $(BIN)):$$PATH"
 
-.PHONY: demo test lint catalogue benchmarks
+.PHONY: demo test lint check-install catalogue benchmarks
 
 demo: $(VENV)/installed
 	$(BIN)/deweave ablate sde-fmp --problem rosenbrock --dim 30 --bounds -100 100 \
@@ -15,7 +18,10 @@ test: $(VENV)/installed-test
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" .ci/typecheck
+	$(WITH_BIN) .ci/typecheck
+
+check-install: $(VENV)/installed-packaging
+	$(WITH_BIN) .ci/check-install $(FORMS)
 
 catalogue: $(VENV)/installed
 	$(BIN)/python -m deweave.authoring.catalogue > docs/catalogue.md
@@ -27,9 +33,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e .
+	$(ADD_PACKAGES) -q -e .
 	touch $@
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e ".[$*]"
+	$(ADD_PACKAGES) -q -e ".[$*]"
 	touch $@ $(VENV)/installed

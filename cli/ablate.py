@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ..core.errors import DeweaveError
-from .options import algorithm_options, chosen_algorithm, worker_options
+from .options import algorithm_options, chosen_algorithm, resumable, study_options
 
 
 @click.command("ablate")
@@ -34,9 +34,7 @@ from .options import algorithm_options, chosen_algorithm, worker_options
 @click.option("--factorial", is_flag=True, help="Switch plugins off in every combination.")
 @click.option("--to", metavar="ALGORITHM", help="Follow the greedy path to another algorithm.")
 @click.option("--trace", is_flag=True, help="Also record and plot probabilities, F and CR over time.")
-@worker_options
-@click.option("--engine", type=click.Choice(["auto", "native", "python"]), default="auto", show_default=True)
-@click.option("--retry-failed", is_flag=True, help="Repeat the stored runs that ended in an exception.")
+@study_options
 def command(
     algorithm: str,
     changes: tuple[str, ...],
@@ -50,14 +48,15 @@ def command(
     """Switch off each optional plugin in turn, print what each contributes, and write DIR/report.html."""
     from ..study.ablation.run import ablate
 
-    effects = ablate(
-        chosen_algorithm(algorithm, changes, without),
-        dims=dims or None,
-        out=out,
-        target=None if target.lower() == "none" else target,
-        groups=_parse_groups(groups),
-        **options,
-    )
+    with resumable():
+        effects = ablate(
+            chosen_algorithm(algorithm, changes, without),
+            dims=dims or None,
+            out=out,
+            target=None if target.lower() == "none" else target,
+            groups=_parse_groups(groups),
+            **options,
+        )
     from ..study.report.terminal import effects_as_text
     from ..study.report.write import report
     from ..study.results import list_studies

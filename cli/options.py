@@ -1,7 +1,8 @@
 """Options that several commands share."""
 
+import contextlib
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
@@ -28,7 +29,25 @@ def worker_options(command: _Command) -> _Command:
     workers_help = "Local processes: one for each core by default, 0 to run in this one."
     scheduler_help = "Run on the Dask cluster with this scheduler."
     command = click.option("--scheduler", metavar="ADDRESS", help=scheduler_help)(command)
-    return click.option("--workers", type=int, help=workers_help)(command)
+    return click.option("--workers", type=click.IntRange(min=0), metavar="N", help=workers_help)(command)
+
+
+def study_options(command: _Command) -> _Command:
+    """The worker options, with `engine` and `retry_failed`."""
+    retry_help = "Repeat the stored runs that ended in an exception."
+    command = click.option("--retry-failed", is_flag=True, help=retry_help)(command)
+    engines = click.Choice(["auto", "native", "python"])
+    return worker_options(click.option("--engine", type=engines, default="auto", show_default=True)(command))
+
+
+@contextlib.contextmanager
+def resumable() -> Iterator[None]:
+    """Around work whose runs are stored as they finish."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        click.echo("The finished runs are kept. Repeat the command to go on.", err=True)
+        raise
 
 
 def chosen_algorithm(algorithm: str, changes: tuple[str, ...], without: tuple[str, ...]) -> "Algorithm":

@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from .options import resumable, worker_options
+
 
 @click.command("reproduce")
 @click.argument("paper")
@@ -17,13 +19,7 @@ import click
 @click.option(
     "--out", type=click.Path(path_type=Path), metavar="DIR", help="The results folder.  [default: results/PAPER]"
 )
-@click.option(
-    "--workers",
-    type=click.IntRange(min=0),
-    metavar="N",
-    help="Local processes, or 0 for this one.  [default: one a core]",
-)
-@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+@worker_options
 @click.option("--dry-run", is_flag=True, help="Say how long it would take, and stop.")
 def command(
     paper: str,
@@ -48,8 +44,5 @@ def command(
     reproduction.forecast(parts)
     if dry_run:
         return
-    try:
+    with resumable():
         reproduction.run(parts)
-    except KeyboardInterrupt:
-        click.echo("The finished runs are kept. Repeat the command to go on.", err=True)
-        raise

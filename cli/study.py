@@ -4,15 +4,13 @@ from pathlib import Path
 
 import click
 
-from .options import worker_options
+from .options import resumable, study_options
 
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
 @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="The results folder.")
-@worker_options
-@click.option("--engine", type=click.Choice(["auto", "native", "python"]), default="auto", show_default=True)
-@click.option("--retry-failed", is_flag=True, help="Repeat the stored runs that ended in an exception.")
+@study_options
 @click.option("--dry-run", is_flag=True, help="Check the study and show its size, without running it.")
 def command(
     file: Path,
@@ -39,11 +37,8 @@ def command(
         click.echo(f"Runs: {tally.runs:,}\nRuns to compute: {tally.new:,}, of at most {tally.new_budget:,} evaluations")
         return
     assert out is not None
-    try:
+    with resumable():
         tally = run_study(study, out, workers, scheduler, engine=engine, retry_failed=retry_failed)
-    except KeyboardInterrupt:
-        click.echo("The finished runs are kept. Repeat the command to go on.", err=True)
-        raise
     click.echo(f"{tally.runs:,} runs in {out}: {tally.new:,} computed now, {tally.runs - tally.new:,} reused.")
     if tally.failed:
         click.echo(f"See the tracebacks with: deweave export {out} --failures", err=True)

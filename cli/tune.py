@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from .options import worker_options
+from .options import resumable, worker_options
 
 
 @click.command("tune")
@@ -13,4 +13,5 @@ def command(file: Path, out: Path, workers: int | None, scheduler: str | None) -
     """Search for a better assembly as FILE describes, and write DIR/tuned.toml. Repeat the command to resume."""
     from ..study.tuning.run import tune
 
-    tune(file, out, workers, scheduler, say=click.echo)
+    with resumable():
+        tune(file, out, workers, scheduler, say=click.echo)

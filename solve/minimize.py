@@ -1,11 +1,9 @@
 """The one-call way to solve a problem."""
 
-import contextlib
 import functools
 import math
 import os
 import time
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,26 +15,22 @@ from ..core.algorithm import Algorithm
 from ..core.arithmetic import real_number, whole_number
 from ..core.assembly import DEFAULT_BUDGET
 from ..core.errors import DeweaveError
-from ..core.kernel import Kernel
 from ..problems.foreign import as_problem
-from ..problems.problem import Problem
 from .checkpoint import read_checkpoint
 from .constraints import read_constraints, violations_at
-from .course import Course
-from .driver import Driver, Saver, keeping_best
+from .driver import Driver, Saver
 from .evaluation import Evaluation
-from .history import history_frame, progress_bar, record_generation
-from .polish import Polisher, share_of_budget
-from .results import result_of
-from .setup import Setup, stored_algorithm
-from .space import Space, read_bounds
+from .finishing import call_back, convergence, finish
+from .history import history_frame, record_generation
+from .polish import share_of_budget
+from .preparing import DEFAULT_FACT, course_of, deferred_if_batched, space_of, with_stored_choices
+from .setup import Setup
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
 # No search can hit an equality exactly.
 EQUALITY_TOLERANCE = 1e-6
-_DEFAULT_FACT = "use of the default algorithm"
 
 
 def minimize(
@@ -119,8 +113,8 @@ def minimize(
         An exception that ends the run has the result so far as its `partial_result`.
     """
     began = time.monotonic()
-    problem = fun if isinstance(fun, Problem) else as_problem(fun)
-    space = _space_of(fun, problem, bounds, integrality)
+    problem = as_problem(fun)
+    space = space_of(fun, problem, bounds, integrality)
     limits = read_constraints(constraints, space.dim, EQUALITY_TOLERANCE)
     evaluation = Evaluation(problem or fun, args if isinstance(args, tuple) else (args,), limits, workers, vectorized)
     setup = Setup.read(space, algorithm, budget, seed, target, maximize, x0)
@@ -129,7 +123,7 @@ def minimize(
         "problem": problem.name if problem else None,
         "number of constraints": len(limits),
         "polish": bool(polish),
-        _DEFAULT_FACT: algorithm == "default",
+        DEFAULT_FACT: algorithm == "default",
     }
     kept_for_polish = share_of_budget(total_budget, space.dim) if polish else 0
     setup = attrs.evolve(setup, budget=total_budget - kept_for_polish, facts=facts)
@@ -142,105 +136,21 @@ def minimize(
     path = None if checkpoint is None else Path(checkpoint)
     resumed = (path, read_checkpoint(path)) if path and path.exists() else None
     if resumed:
-        setup = _with_stored_choices(setup, resumed[1].setup, seed_given=seed is not None)
-    setup = _deferred_if_batched(setup, evaluation)
-    course = _course(setup, problem, evaluation, engine, resumed)
+        setup = with_stored_choices(setup, resumed[1].setup, seed_given=seed is not None)
+    setup = deferred_if_batched(setup, evaluation)
+    course = course_of(setup, problem, evaluation, engine, resumed)
     driver = Driver(course, evaluation, Saver(course, path), max_generations=max_generations, deadline=deadline)
     if history:
         driver.watchers.append(functools.partial(record_generation, course))
     if tol is not None:
-        driver.has_converged = functools.partial(_convergence, course, real_number("tol", tol, space.dim, low=0))
+        driver.has_converged = functools.partial(convergence, course, real_number("tol", tol, space.dim, low=0))
     if callback:
-        driver.watchers.append(functools.partial(_call_back, course, callback))
+        driver.watchers.append(functools.partial(call_back, course, callback))
 
-    result = _finish(driver, total_budget if polish else None, progress)
+    result = finish(driver, total_budget if polish else None, progress)
     if limits:
         result.constr = violations_at(limits, result.x, evaluation.vectorized)
         result.constr_violation = result.maxcv = float(np.concatenate(result.constr).max())
     if history:
         result.history = history_frame(course)
     return result
-
-
-def _finish(driver: Driver, budget_with_polish: int | None, progress: bool) -> "OptimizeResult":
-    course, polisher = driver.course, None
-    earlier_evaluations = course.run.evaluations
-
-    def result(reason: str) -> "OptimizeResult":
-        found = result_of(course, reason, polisher.best if polisher else None)
-        # A batch is evaluated whole, even if its first point reaches the target.
-        found.nfev = max(found.nfev, earlier_evaluations + batched) + (polisher.evaluations if polisher else 0)
-        return found
-
-    batched = 0
-    driver.saver.save()  # a fault of the path or of a plugin's state shows before any evaluation
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(keeping_best(course, driver.saver, lambda: result("interrupted")))
-        stack.enter_context(driver.evaluation.opened())
-        if progress:
-            driver.show_progress = stack.enter_context(progress_bar(course))
-        reason = driver.drive()
-        batched = driver.evaluation.points
-        if budget_with_polish and reason in ("budget", "generations", "converged"):
-            polisher = Polisher(driver, budget_with_polish - course.run.evaluations)
-            polisher.polish()
-        driver.saver.save()
-    return result(reason)
-
-
-def _space_of(fun: Any, problem: Problem | None, bounds: Any, integrality: Any) -> Space:
-    if problem and bounds is None:
-        return Space(problem.bounds, integrality, problem.start_bounds)
-    if not callable(fun):
-        raise DeweaveError(f"fun must be a function of one point, or a deweave.problem(...), not {fun!r:.80}.")
-    if bounds is None:
-        raise DeweaveError("bounds is missing. Give one (low, high) pair for each variable.")
-    box = read_bounds(bounds)
-    if problem and len(box) != problem.dim:
-        raise DeweaveError(f"bounds has {len(box)} pairs, but {problem.name} has {problem.dim} variables.")
-    return Space(box, integrality)
-
-
-def _with_stored_choices(setup: Setup, stored: dict[str, Any], seed_given: bool) -> Setup:
-    """What the caller left to deweave stays as it was when the run began, even if the default has changed since."""
-    names_code = any(":" in entry["use"] for entry in stored["algorithm"]["plugins"].values())
-    if setup.facts[_DEFAULT_FACT] and stored.get(_DEFAULT_FACT) and not names_code:
-        setup = attrs.evolve(setup, algorithm=stored_algorithm(stored, "the checkpoint"))
-    return setup if seed_given else attrs.evolve(setup, seed=stored["seed"])
-
-
-def _deferred_if_batched(setup: Setup, evaluation: Evaluation) -> Setup:
-    if evaluation.vectorized and evaluation.workers != 1:
-        raise DeweaveError("vectorized and workers are two ways to evaluate a batch. Choose one.")
-    if not evaluation.in_batches or setup.algorithm.updating == "deferred":
-        return setup
-    cause = "vectorized" if evaluation.vectorized else "workers"
-    warnings.warn(
-        f"{cause} overrides the immediate updating of {setup.algorithm.name}: it runs deferred.", stacklevel=3
-    )
-    return attrs.evolve(setup, algorithm=setup.algorithm.set({"updating": "deferred"}))
-
-
-def _course(setup: Setup, problem: Problem | None, evaluation: Evaluation, engine: str, resumed: Any) -> Course:
-    if problem is None:
-        return Course(setup, evaluation.for_engine(setup.space.dim), engine, resumed)
-    # A benchmark takes microseconds and one point at a time, so it is always evaluated here.
-    evaluation.workers, evaluation.vectorized = 1, False
-    course = Course(setup, None if evaluation.constraints else problem.objective, engine, resumed)
-    if isinstance(problem.objective, Kernel):
-        evaluation.fun = attrs.evolve(problem, objective=problem.objective.for_run(course.search.noise))
-    return course
-
-
-def _convergence(course: Course, tol: float) -> str | None:
-    run = course.run
-    values = run.value[: run.size]
-    settled = np.isfinite(values).all() and not run.violation[: run.size].any()
-    return "converged" if settled and float(values.max()) - float(values.min()) <= tol else None
-
-
-def _call_back(course: Course, callback: Callable[["OptimizeResult"], object]) -> str | None:
-    try:
-        return "callback" if course.run.generation and callback(result_of(course, "running")) else None
-    except StopIteration:
-        return "callback"

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from ..core.arithmetic import real_number, whole_number
+from ..core.assembly import DEFAULT_BUDGET
 from ..core.errors import DeweaveError, check_keys
 from ..core.limits import MAX_BUDGET, MAX_DIM, MAX_RUNS
 from ..problems.catalogue import expand_suite, problem, problem_names
@@ -34,7 +35,6 @@ CASE_KEYS = (
     "noise",
 )
 _DEFAULT_RUNS = 25
-_DEFAULT_BUDGET = "10000 * D"
 _ROWS = (list, tuple, np.ndarray)
 _MAX_INSTANCE = 2**31 - 1 - MAX_RUNS
 
@@ -129,7 +129,7 @@ def _case(places: Mapping[str, str], given: Mapping[str, Any], name: str, recipe
 
 
 def _recording(places: Mapping[str, str], given: Mapping[str, Any], dim: int) -> Recording:
-    budget = whole_number(places["budget"], given.get("budget", _DEFAULT_BUDGET), dim, 1, MAX_BUDGET)
+    budget = whole_number(places["budget"], given.get("budget", DEFAULT_BUDGET), dim, 1, MAX_BUDGET)
     target = given.get("target")
 
     def readings(key: str, read: Callable[[Any], Any]) -> tuple[Any, ...]:

@@ -12,16 +12,14 @@ from typing import Any
 import cloudpickle
 
 from ..core.errors import DeweaveError, notices
+from ..problems.extras import import_extra
 from .batches import Backlog
 from .interrupts import postponed_interrupt
 from .jobs import Finished, library_versions
 from .recording import Record, RunId
 from .remote import TOPIC, Parcel, work_on_parcel
 
-try:
-    import distributed
-except ImportError:
-    raise DeweaveError('--scheduler needs Dask. In a checkout of deweave, run: pip install ".[dask]"') from None
+distributed = import_extra("distributed", "dask", "--scheduler")
 
 _CONNECT_SECONDS = 10
 _WAKE_SECONDS = 0.25

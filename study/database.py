@@ -26,6 +26,11 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
         yield db
 
 
+def reading_if_stored(folder: Path) -> contextlib.AbstractContextManager[sqlite3.Connection | None]:
+    """As `reading`, but a folder without results gives None."""
+    return reading(folder) if (folder / schema.FILE_NAME).is_file() else contextlib.nullcontext()
+
+
 @contextlib.contextmanager
 def writing(folder: Path) -> Iterator[sqlite3.Connection]:
     """The only connection that writes to a folder's results, which are created if need be."""

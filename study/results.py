@@ -5,11 +5,8 @@ order, and begin with `algorithm`, `problem` and `dim`; rows about a run go on w
 that is still running or was interrupted gives the runs that it has finished.
 """
 
-import contextlib
-import functools
 import json
-import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,13 +14,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.errors import DeweaveError, notices, suggest
 from . import database, schema
+from .view import CELL, opened
 
 Folder = str | PathLike[str]
 
-_CELL = ["algorithm", "problem", "dim"]
-_RUN = [*_CELL, "run"]
+_RUN = [*CELL, "run"]
 _TRACE_NAMES = ["quantity", "choice", "slot", "option"]
 
 
@@ -46,7 +42,7 @@ def load_results(folder: Folder, study: str | None = None) -> pd.DataFrame:
     | failure | the exception or crash that ended the run, else missing |
     | family, then each swept key | the algorithm's name before the sweep, and its levels |
     """
-    with _opened(folder, study) as view:
+    with opened(folder, study) as view:
         if study is None:
             view.mention_other_studies()
         runs = view.runs(
@@ -63,7 +59,7 @@ def load_cells(folder: Folder, study: str | None = None) -> pd.DataFrame:
     Columns: runs (planned), finished, seconds (of all its runs), budget, target, optimum, setup (a hash that is equal
     for cells of the same content), assembly and source_hashes (dicts), problem_hash, family and each swept key.
     """
-    with _opened(folder, study) as view:
+    with opened(folder, study) as view:
         cells = view.frame(f"""
             SELECT algorithm, problem, dim, cells.runs, count(runs.rowid) AS finished, total(seconds) AS seconds,
                 budget, target, optimum, key AS setup, assembly, source_hashes, problem_hash, family, factors
@@ -80,7 +76,7 @@ def load_curves(folder: Folder, study: str | None = None, **only: str | int) -> 
     All runs of a cell have the same checkpoints: one that ended early keeps its last error. Here and in the other
     long frames, `algorithm=`, `problem=` and `dim=` select a part of the study.
     """
-    with _opened(folder, study) as view:
+    with opened(folder, study) as view:
         runs = view.runs("readings, curve, error", **only)
         checkpoints = [view.readings(number, "checkpoints") for number in runs["readings"]]
     errors = [
@@ -95,7 +91,7 @@ def load_targets(folder: Folder, study: str | None = None, **only: str | int) ->
 
     `spent` is all that the run spent, which is what a miss costs.
     """
-    with _opened(folder, study) as view:
+    with opened(folder, study) as view:
         runs = view.runs("readings, hit_evaluations, hit_errors, spent", **only)
         targets = [view.readings(number, "targets") for number in runs["readings"]]
 
@@ -109,7 +105,7 @@ def load_targets(folder: Folder, study: str | None = None, **only: str | int) ->
 
 def load_best_points(folder: Folder, study: str | None = None, **only: str | int) -> pd.DataFrame:
     """Each run's final `error` and its best point `x`, an array that is empty if the run evaluated nothing."""
-    with _opened(folder, study) as view:
+    with opened(folder, study) as view:
         runs = view.runs("error, best_x AS x", **only)
     runs["x"] = pd.Series([_floats(blob).copy() for blob in runs["x"]], dtype=object)
     return runs.astype({"error": float})
@@ -122,7 +118,7 @@ def load_traces(folder: Folder, study: str | None = None, **only: str | int) -> 
     plugin's label), a slot and an option; they are empty text for the others.
     """
     frames = []
-    with _opened(folder, study) as view:
+    with opened(folder, study) as view:
         runs = view.runs("trace_columns, trace", **only).dropna(subset="trace")
         for number, alike in runs.groupby("trace_columns", sort=False):
             names = pd.DataFrame(view.document(number), columns=_TRACE_NAMES)
@@ -144,69 +140,22 @@ def load_traces(folder: Folder, study: str | None = None, **only: str | int) -> 
 
 def load_failures(folder: Folder, study: str | None = None) -> pd.DataFrame:
     """The runs that an exception or a crash ended, with `seed`, `failure` and `traceback`."""
-    with _opened(folder, study) as view:
+    with opened(folder, study) as view:
         return view.runs("runs.seed, failure, traceback").dropna(subset="failure", ignore_index=True)
 
 
 def load_versions(folder: Folder, study: str | None = None) -> pd.DataFrame:
     """One row for each set of library versions that made some of the study's runs, with the count of `runs`."""
-    with _opened(folder, study) as view:
+    with opened(folder, study) as view:
         counts = view.runs("versions")["versions"].value_counts(sort=False)
         return pd.DataFrame([view.document(number) | {"runs": counts[number]} for number in counts.index])
 
 
 def load_notes(folder: Folder, study: str | None = None) -> dict[str, Any]:
     """The study's `notes` table."""
-    with _opened(folder, study) as view:
+    with opened(folder, study) as view:
         notes: dict[str, Any] = json.loads(view.frame("SELECT notes FROM studies WHERE id = :study")["notes"][0])
     return notes
-
-
-class _View:
-    """One study of an open results file."""
-
-    def __init__(self, db: sqlite3.Connection, folder: Path, name: str | None) -> None:
-        self._db = db
-        self._folder = folder
-        self._ids: dict[str, int] = dict(db.execute("SELECT name, id FROM studies ORDER BY id"))
-        if not self._ids:
-            raise DeweaveError(f"{folder}: holds no study yet. Run one into this folder first.")
-        self._name = next(reversed(self._ids)) if name is None else name
-        if self._name not in self._ids:
-            raise DeweaveError(f"{folder}: holds no study named '{name}'. {suggest(name, self._ids)}")
-        self.document = functools.cache(self._document)
-        self.readings = functools.cache(lambda number, key: np.array(self.document(number)[key], dtype=float))
-
-    def frame(self, query: str, **parameters: object) -> pd.DataFrame:
-        cursor = self._db.execute(query, {"study": self._ids[self._name], **parameters})
-        return pd.DataFrame(cursor.fetchall(), columns=[column[0] for column in cursor.description])
-
-    def runs(self, columns: str, **only: object) -> pd.DataFrame:
-        if unknown := set(only) - set(_CELL):
-            raise DeweaveError(f"Cannot select by '{min(unknown)}'. Select by {', '.join(_CELL)}.")
-        # SQLite would take one of NumPy's integers for a blob, and match nothing.
-        values = {key: value.item() if isinstance(value, np.generic) else value for key, value in only.items()}
-        return self.frame(
-            f"""SELECT algorithm, problem, dim, runs.seed - cells.seed AS run, {columns}
-            FROM cells JOIN setups ON setups.id = cells.setup CROSS JOIN runs ON {schema.RUN_OF_CELL}
-            WHERE study = :study {"".join(f" AND {key} = :{key}" for key in only)} ORDER BY cells.id, runs.seed""",
-            **values,
-        )
-
-    def mention_other_studies(self) -> None:
-        if others := [f"'{name}'" for name in self._ids if name != self._name and "@" not in name]:
-            notices.warning(
-                f"{self._folder}: reading '{self._name}', the study run last. It also holds {', '.join(others)}."
-            )
-
-    def _document(self, number: int) -> Any:
-        return json.loads(self._db.execute("SELECT json FROM documents WHERE id = ?", (int(number),)).fetchone()[0])
-
-
-@contextlib.contextmanager
-def _opened(folder: Folder, study: str | None) -> Iterator[_View]:
-    with database.reading(Path(folder)) as db:
-        yield _View(db, Path(folder), study)
 
 
 def _with_factor_columns(frame: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import loky
 
 from ..core.arithmetic import whole_number
 from ..core.errors import DeweaveError, notices
-from . import database, keys, local, schema
+from . import database, keys, local
 from .batches import Backlog
 from .definition import Study
 from .jobs import Finished, Job, compile_job
@@ -61,8 +61,7 @@ def run_study(
     count = loky.cpu_count() if workers is None else whole_number("workers", workers, 0, 0, MAX_WORKERS)
     cells, folder = plan(study), Path(out)
     if dry_run:
-        stored = (folder / schema.FILE_NAME).exists()
-        with database.reading(folder) if stored else contextlib.nullcontext() as db:
+        with database.reading_if_stored(folder) as db:
             return _tally(study, _missing(db, study, cells, retry_failed))
 
     with database.writing(folder) as db:

@@ -1,6 +1,5 @@
 """How long the runs still missing will take: the evaluations that the paper leads one to expect, timed here."""
 
-import contextlib
 import math
 import time
 from collections.abc import Iterable, Iterator
@@ -10,7 +9,7 @@ import attrs
 
 from ...core.algorithm import Algorithm
 from ...solve.solver import Solver, target_value
-from .. import database, schema
+from .. import database
 from ..baselines.baseline import Baseline
 from ..baselines.running import BaselineSolver
 from ..cases import Case
@@ -69,8 +68,7 @@ class Forecaster:
         return self._probes[key]
 
     def _missing(self, study: Study) -> Iterator[tuple[Cell, int]]:
-        has_results = (self._folder / schema.FILE_NAME).is_file()
-        with database.reading(self._folder) if has_results else contextlib.nullcontext() as db:
+        with database.reading_if_stored(self._folder) as db:
             for cell in plan(study):
                 stored = {seed for _, seed in settled_runs(db, cell.key, retry_failed=False)} if db else set()
                 seeds = set(range(study.seed, study.seed + cell.case.runs)) - stored

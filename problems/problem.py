@@ -1,5 +1,6 @@
 """A function to minimise, with its box and its known optimum."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 
@@ -12,8 +13,12 @@ from ..core.errors import DeweaveError
 from ..core.kernel import Kernel
 
 
-def _as_floats(bounds: ArrayLike) -> Floats:
-    return np.asarray(bounds, dtype=np.float64)
+def _as_box(bounds: ArrayLike) -> Floats:
+    with contextlib.suppress(TypeError, ValueError):
+        box = np.asarray(bounds, dtype=np.float64)
+        if box.shape[1:] == (2,) and len(box) and (box[:, 0] <= box[:, 1]).all():
+            return box
+    raise DeweaveError(f"A Problem's bounds must be one (low, high) pair for each variable, not {bounds!r:.80}.")
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -22,7 +27,7 @@ class Problem:
 
     name: str
     objective: Kernel | Callable[[Floats], float] = attrs.field(repr=False)
-    bounds: Floats = attrs.field(repr=False, converter=_as_floats)
+    bounds: Floats = attrs.field(repr=False, converter=_as_box)
     optimum: float | None = None
     # Where the first population is drawn, if not within `bounds`, which may then be infinite.
     start_bounds: Floats | None = attrs.field(default=None, repr=False)

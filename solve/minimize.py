@@ -113,10 +113,12 @@ def minimize(
         An exception that ends the run has the result so far as its `partial_result`.
     """
     began = time.monotonic()
-    problem = as_problem(fun)
+    problem, args = as_problem(fun), args if isinstance(args, tuple) else (args,)
     space = space_of(fun, problem, bounds, integrality)
+    if problem and args:
+        raise DeweaveError(f"{problem.name} is a problem, which takes a point alone. Leave out args.")
     limits = read_constraints(constraints, space.dim, EQUALITY_TOLERANCE)
-    evaluation = Evaluation(problem or fun, args if isinstance(args, tuple) else (args,), limits, workers, vectorized)
+    evaluation = Evaluation(problem or fun, args, limits, workers, vectorized)
     setup = Setup.read(space, algorithm, budget, seed, target, maximize, x0)
     total_budget = setup.budget
     facts = {
@@ -138,7 +140,7 @@ def minimize(
     if resumed:
         setup = with_stored_choices(setup, resumed[1].setup, seed_given=seed is not None)
     setup = deferred_if_batched(setup, evaluation)
-    course = course_of(setup, problem, evaluation, engine, resumed)
+    course = course_of(setup, fun, problem, evaluation, engine, resumed)
     driver = Driver(course, evaluation, Saver(course, path), max_generations=max_generations, deadline=deadline)
     if history:
         driver.watchers.append(functools.partial(record_generation, course))

@@ -52,13 +52,21 @@ def deferred_if_batched(setup: Setup, evaluation: Evaluation) -> Setup:
 
 
 def course_of(
-    setup: Setup, problem: Problem | None, evaluation: Evaluation, engine: str, resumed: tuple[Path, Checkpoint] | None
+    setup: Setup,
+    fun: Any,
+    problem: Problem | None,
+    evaluation: Evaluation,
+    engine: str,
+    resumed: tuple[Path, Checkpoint] | None,
 ) -> Course:
     if problem is None:
         return Course(setup, evaluation.for_engine(setup.space.dim), engine, resumed)
-    # A benchmark takes microseconds and one point at a time, so it is always evaluated here.
-    evaluation.workers, evaluation.vectorized = 1, False
-    course = Course(setup, None if evaluation.constraints else problem.objective, engine, resumed)
+    evaluation.vectorized = False  # a problem takes one point at a time
+    # A kernel takes microseconds and draws its noise from the run; another library's object keeps its own records.
+    if isinstance(problem.objective, Kernel) or problem is not fun:
+        evaluation.workers = 1
+    in_the_loop = not (evaluation.constraints or evaluation.in_batches)
+    course = Course(setup, problem.objective if in_the_loop else None, engine, resumed)
     if isinstance(problem.objective, Kernel):
         evaluation.fun = attrs.evolve(problem, objective=problem.objective.for_run(course.search.noise))
     return course

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from ...core.algorithm import Algorithm
 from ...core.errors import DeweaveError, suggest
 from ...core.plugin import info_of
-from ...core.registry import plugin_class, plugin_names
+from ...core.registry import loadable_plugins
 from .design import Contrast, Design
 from .roster import Roster
 
@@ -38,12 +38,19 @@ def _replacements(algorithm: Algorithm, request: str) -> Iterator[tuple[str, str
         uses = [use.strip() for use in listed.split(",")] if equals else _peers(algorithm.plugins[label].cls)
         if not uses:
             raise DeweaveError(
-                f"--swap: no other built-in plugin has the role '{roles[label]}' of '{label}'. "
+                f"--swap: no other registered {roles[label]} plugin can take the place of '{label}'. "
                 f"Name a replacement, as in --swap {label}=file.py:MyPlugin."
             )
         yield from ((label, use) for use in uses)
 
 
 def _peers(cls: type) -> list[str]:
-    classes = {name: plugin_class(name) for name in plugin_names()}
-    return [name for name, other in classes.items() if other is not cls and info_of(other).role == info_of(cls).role]
+    """Those of its role that can take its place. One that decides other things is a companion, not a rival."""
+    own = info_of(cls)
+    return [
+        name
+        for name, other in loadable_plugins().items()
+        if other is not cls
+        and info_of(other).role == own.role
+        and (not own.decides or set(own.decides) & set(info_of(other).decides))
+    ]

@@ -7,7 +7,7 @@ import pytest
 
 from deweave import DeweaveError
 from deweave.core.loading import load_algorithm
-from deweave.core.registry import algorithm_tables
+from deweave.core.registry import _registry, algorithm_tables
 from deweave.study.ablation.design import NOTES_KEY, Design
 from deweave.study.ablation.factorial import full_factorial
 from deweave.study.ablation.path import greedy_path
@@ -67,6 +67,17 @@ def test_a_role_swaps_each_plugin_that_has_it(roster):
     credits = ("avg-abs", "avg-norm", "ext-abs", "ext-norm")
     assert {f"{label}-credit = {use}" for label in ("group", "pair") for use in credits} <= set(changes)
     assert not any("success-count" in change for change in changes)
+
+
+def test_a_swap_offers_rivals_but_not_companions(roster):
+    offered = {contrast.change.split()[-1] for contrast in swaps(SDE_FMP, roster, "pair-selector").contrasts}
+    assert {"uniform", "adaptive-pursuit", "success-store"} <= offered
+    assert offered.isdisjoint({"stratified-draws", "generation-draws"})
+
+
+def test_a_broken_package_does_not_stop_a_swap(roster, monkeypatch):
+    monkeypatch.setitem(_registry()["plugins"], "unloadable", "no_such_package:Plugin")
+    assert "repair = clip" in [contrast.change for contrast in swaps(SDE_FMP, roster, "repair").contrasts]
 
 
 def test_a_swap_that_does_not_assemble_is_skipped_unless_named(roster):

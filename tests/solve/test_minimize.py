@@ -60,6 +60,21 @@ def test_process_pools_and_dask_take_a_lambda():
             assert np.array_equal(result.population, expected)
 
 
+def test_a_problem_of_your_own_uses_the_workers_and_takes_no_args():
+    problem, batches = deweave.Problem("mine", valley, BOX), []
+    result = minimize(problem, workers=lambda f, points: batches.append(len(points)) or map(f, points), **JADE)
+    assert sum(batches) == JADE["budget"]
+    assert np.array_equal(result.population, minimize(problem, **JADE).population)
+    with pytest.raises(DeweaveError, match="Leave out args"):
+        minimize(problem, args=(1,))
+
+
+@pytest.mark.parametrize("bounds", [(0, 1), [(1, 0)], [(0, math.nan)], [], "wide"])
+def test_a_problem_refuses_bad_bounds(bounds):
+    with pytest.raises(DeweaveError, match=r"one \(low, high\) pair"):
+        deweave.Problem("mine", valley, bounds)
+
+
 def test_batches_force_deferred_updating_and_count_every_point():
     shapes = []
     with pytest.warns(UserWarning, match="runs deferred"):

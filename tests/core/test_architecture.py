@@ -17,6 +17,8 @@ MAY_IMPORT = {
     "authoring": {"authoring", "study", "solve", "problems", "native", "core"},
     "cli": {"cli", "authoring", "study", "solve", "problems", "native", "core"},
 }
+POSIX_MODULES = {"fcntl", "grp", "posix", "pty", "pwd", "resource", "termios"}
+POSIX_CALLS = re.compile(r"""os\.(fork|killpg|setsid|getuid|sched_)|signal\.(SIGKILL|SIGALRM|alarm)|["']fork|"/tmp""")
 
 
 def imports(path):
@@ -36,6 +38,13 @@ def test_imports_point_one_way(layer):
         for name in imports(path):
             assert name[0] != "deweave" or name[1] in MAY_IMPORT[layer], f"{path} imports {'.'.join(name)}"
             assert name[0] != "numba" or path.parent == ROOT / "native" / "compiler", f"{path} imports numba"
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_nothing_needs_posix(layer):
+    for path in (ROOT / layer).rglob("*.py"):
+        assert {name[0] for name in imports(path)}.isdisjoint(POSIX_MODULES), path
+        assert not POSIX_CALLS.search(path.read_text(encoding="utf-8")), path
 
 
 def test_built_in_plugins_use_only_what_users_have():

@@ -15,10 +15,12 @@ from deweave.core.assembly import assemble
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# It goes on with the results of the first page.
-CONTINUED = {"studies.md": ["reports.md"]}
-NEEDS_A_CLUSTER = re.compile("--scheduler|SLURMCluster")
-TAKES_WORKERS = ("study", "ablate", "tune")
+# These go on with the files and results of the first page.
+CONTINUED = {"studies.md": ["reports.md", "clusters.md"]}
+TAKES_WORKERS = ("study", "ablate", "tune", "reproduce")
+# Whole papers take minutes to hours.
+ONE_ROW = ("--problem", "sphere", "--max-dim", "10", "--runs", "2", "--no-rivals")
+SCHEDULER = "tcp://HOST:8786"
 
 
 def examples(page):
@@ -28,16 +30,32 @@ def examples(page):
         yield language, re.sub(r"(--runs |runs ?= ?)\d+", r"\g<1>2", text)
 
 
-def run_commands(text):
+def run_commands(text, lab):
+    address = SCHEDULER
     for line in text.replace("\\\n", "").splitlines():
-        program, *arguments = shlex.split(line, comments=True) or [""]
-        if program == "deweave" and not NEEDS_A_CLUSTER.search(line):
-            if arguments[0] in TAKES_WORKERS:
-                arguments += ["--workers", "0"]
-            if arguments[0] == "reproduce":  # takes minutes to hours; tests/reproduction runs small parts
-                arguments.append("--help")
-            result = CliRunner().invoke(main, arguments, catch_exceptions=False)
-            assert result.exit_code == 0, f"{line}\n{result.output}"
+        match shlex.split(line.replace(SCHEDULER, address), comments=True):
+            case ["dask", "scheduler", *options]:
+                _, address = lab.start_scheduler(*options)
+            case ["dask", "worker", *arguments]:
+                lab.start_worker(*(word.replace("auto", "1") for word in arguments))
+            case ["sbatch", *_, "--wrap", wrapped]:
+                run_commands(wrapped, lab)
+            case ["deweave", name, *arguments]:
+                if name in TAKES_WORKERS and "--scheduler" not in arguments:
+                    arguments += ["--workers", "0"]
+                if name == "reproduce":
+                    arguments += ONE_ROW
+                result = CliRunner().invoke(main, [name, *arguments], catch_exceptions=False)
+                assert result.exit_code == 0, f"{line}\n{result.output}"
+
+
+def check_links(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        file = page.parent / (target or page.name)
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings], target
 
 
 def check_toml(path):
@@ -52,12 +70,11 @@ def check_toml(path):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if not any(p.name in later for later in CONTINUED.values())], ids=lambda p: p.name
 )
-def test_examples_and_links(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_examples_and_links(page, lab, monkeypatch):
+    monkeypatch.chdir(lab.folder)
     Path("model.py").write_text("def loss(x):\n    return x @ x\n")  # stands for the reader's own
     for part in (page, *(page.with_name(name) for name in CONTINUED.get(page.name, ()))):
-        for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", part.read_text(encoding="utf-8")):
-            assert (part.parent / link).exists(), link
+        check_links(part)
         files = []
         for number, (language, text) in enumerate(examples(part)):
             named = re.match(r"# ([\w-]+\.(?:py|toml))\b", text)
@@ -65,8 +82,10 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
                 files.append(Path(named[1] if named else f"example-{number}.toml"))
                 files[-1].write_text(text, encoding="utf-8")
             elif language == "sh":
-                run_commands(text)
-            elif language == "python" and not NEEDS_A_CLUSTER.search(text):
+                run_commands(text, lab)
+            elif language == "python" and "SLURMCluster" in text:
+                compile(text, part.name, "exec")  # there is no SLURM to run it on
+            elif language == "python":
                 exec(text, {"__name__": "example"})
         for file in files:
             if file.suffix == ".toml":

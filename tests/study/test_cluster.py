@@ -1,20 +1,19 @@
 """A real `dask scheduler` and real `dask worker` processes, on loopback."""
 
-import json
 import os
 import signal
 import socket
 
 import pytest
+from click.testing import CliRunner
 
-from deweave import DeweaveError
+from deweave import DeweaveError, ablate
+from deweave.cli.main import main
 from deweave.study import results
 from deweave.study.runner import run_study
 
 pytest.importorskip("distributed")
 
-LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-QUIET = {"DASK_LOGGING__DISTRIBUTED": "error"}
 PLUGIN = """
     from pathlib import Path
 
@@ -33,21 +32,6 @@ PLUGIN = """
 """
 
 
-def start_scheduler(lab, **environment):
-    file = lab.folder / "scheduler.json"
-    arguments = ("scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", file)
-    process = lab.start("dask", *arguments, cwd=lab.folder.parent, **QUIET, **environment)
-    lab.wait_for(lambda: file.exists() and file.read_text().endswith("}"))
-    return process, json.loads(file.read_text())["address"]
-
-
-def start_worker(lab, address, *options, **environment):
-    scratch = lab.folder / "scratch"
-    scratch.mkdir(exist_ok=True)
-    arguments = ("worker", address, *LOOPBACK, "--nthreads", 1, "--local-directory", scratch, *options)
-    return lab.start("dask", *arguments, cwd=scratch, ON_CLUSTER=1, **QUIET, **environment)
-
-
 def test_a_study_survives_a_killed_worker_and_ships_its_code(lab):
     study = lab.trapped_study(runs=12)
     lab.write("shrink.py", PLUGIN)
@@ -55,12 +39,12 @@ def test_a_study_survives_a_killed_worker_and_ships_its_code(lab):
     lab.write("tools/constants.py", "FACTOR = 0.5")
     mine = '{ name = "mine", extends = "de-rand-1-bin", plugins.shrink.use = "shrink.py:Shrink" }'
     study.write_text(study.read_text().replace('"de-rand-1-bin"]', f'"de-rand-1-bin", {mine}]'))
-    scheduler, address = start_scheduler(lab)
-    start_worker(lab, address, "--no-nanny", TRAP_AT_CALL=750)
+    scheduler, address = lab.start_scheduler()
+    lab.start_worker(address, "--no-nanny", TRAP_AT_CALL=750)
     process = lab.start_study("--scheduler", address)
     doomed = lab.trapped_pid()
     lab.wait_for(lambda: lab.stored() >= 7)  # those of the unfinished batch too
-    start_worker(lab, address, "--no-nanny")
+    lab.start_worker(address, "--no-nanny")
     os.kill(doomed, signal.SIGKILL)
     output, _ = process.communicate(timeout=90)
     assert process.returncode == 0, output
@@ -88,10 +72,39 @@ def test_a_run_that_kills_its_workers_fails_alone(lab, monkeypatch):
     monkeypatch.syspath_prepend(lab.folder)
     run_study(study, lab.folder / "unbroken", workers=0)
     first = [x[0] for x in results.load_best_points(lab.folder / "unbroken")["x"]]
-    _, address = start_scheduler(lab, DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES=0)
-    start_worker(lab, address, CRASH_ABOVE=sorted(first)[-2])
+    _, address = lab.start_scheduler(DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES=0)
+    lab.start_worker(address, CRASH_ABOVE=sorted(first)[-2])
     assert run_study(study, lab.out, scheduler=address).failed == 1
     assert results.load_failures(lab.out)["run"].tolist() == [first.index(max(first))]
+
+
+def test_tuning_and_ablation_do_not_depend_on_where_they_run(lab, monkeypatch):
+    pytest.importorskip("optuna")
+    monkeypatch.chdir(lab.folder)
+    keys = 'start = "de-rand-1-bin"\ntrials = 1\ndims = 2\nruns = 1\nbudget = 300\nspace.only = "population"\n'
+    lab.write("tune.toml", keys + 'train.problems = "sphere"\ntest.problems = "rastrigin"')
+    _, address = lab.start_scheduler()
+    lab.start_worker(address, "--no-nanny")
+
+    def command(line):
+        result = CliRunner().invoke(main, line, catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+
+    for name, option in {"here": "--workers 0", "local": "--workers 1", "dask": f"--scheduler {address}"}.items():
+        command(f"tune tune.toml --out {name} {option}")
+        if name == "here":
+            monkeypatch.setattr("deweave.study.local.run_here", lambda *_: pytest.fail("ran in this process"))
+            continue
+        monkeypatch.setattr("deweave.study.local.run_on_workers", lambda *_: pytest.fail("ran on local workers"))
+        lab.assert_same(lab.folder / "here" / "test", lab.folder / name / "test")
+        for file in ("tuned.toml", "candidates.csv", "test.csv"):
+            assert (lab.folder / name / file).read_text() == (lab.folder / "here" / file).read_text()
+
+    small = "--problem sphere --dim 2 --runs 2 --budget 300"
+    command(f"ablate sde-fmp --only groups {small} --out out --scheduler {address}")
+    monkeypatch.undo()
+    ablate("sde-fmp", "sphere", 2, only="groups", runs=2, budget=300, out=lab.folder / "unbroken", workers=0)
+    lab.assert_same(lab.out, lab.folder / "unbroken")
 
 
 def test_an_absent_scheduler_is_reported(lab, monkeypatch):

@@ -1,4 +1,7 @@
+"""A user's folder with real processes in it. The fixture `lab` gives one."""
+
 import contextlib
+import json
 import os
 import signal
 import subprocess
@@ -8,12 +11,13 @@ import time
 from pathlib import Path
 
 import pandas as pd
-import pytest
 
 from deweave import DeweaveError
 from deweave.study import results
 from deweave.study.runner import run_study
 
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+QUIET = {"DASK_LOGGING__DISTRIBUTED": "error"}
 # The environment sets the trap, so that a trapped study and a free one have the same code and the same identity.
 TRAPPED_OBJECTIVE = """
     import itertools, os, time
@@ -86,6 +90,27 @@ class Lab:
         # The Python engine starts sooner, and writes no compile cache.
         return self.start("deweave", "study", "study.toml", "--out", self.out, "--engine=python", *options, **keywords)
 
+    def start_scheduler(self, *options: object, **environment: object):
+        """A real `dask scheduler` on loopback, and its address."""
+        file = self.folder / "scheduler.json"
+        arguments = ("scheduler", *options, *LOOPBACK, "--port", 0, "--scheduler-file", file)
+        process = self.start("dask", *arguments, cwd=self.folder.parent, **QUIET, **environment)
+        self.wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        return process, json.loads(file.read_text())["address"]
+
+    def start_worker(self, address: str, *options: object, **environment: object):
+        scratch = self.folder / "scratch"
+        scratch.mkdir(exist_ok=True)
+        arguments = ("worker", address, *LOOPBACK, "--nthreads", 1, "--local-directory", scratch, *options)
+        return self.start("dask", *arguments, cwd=scratch, ON_CLUSTER=1, **QUIET, **environment)
+
+    def close(self) -> None:
+        for process in self.processes:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+            process.stdout.close()
+
     def trapped_pid(self) -> int:
         return int(self.wait_for(lambda: next(self.folder.glob("trapped-*"), None)).name.partition("-")[2])
 
@@ -112,14 +137,3 @@ class Lab:
         for name in ("results", "curves", "targets", "best_points", "traces"):
             load = getattr(results, f"load_{name}")
             pd.testing.assert_frame_equal(load(first), load(second), check_exact=True)
-
-
-@pytest.fixture
-def lab(tmp_path):
-    lab = Lab(tmp_path)
-    yield lab
-    for process in lab.processes:
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
-        process.stdout.close()

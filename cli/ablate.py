@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ..core.errors import DeweaveError
-from .options import algorithm_options, chosen_algorithm, resumable, study_options
+from .options import algorithm_options, chosen_algorithm, point_to_failures, resumable, study_options
 
 
 @click.command("ablate")
@@ -59,9 +59,11 @@ def command(
         )
     from ..study.report.terminal import effects_as_text
     from ..study.report.write import report
-    from ..study.results import list_studies
+    from ..study.results import list_studies, load_results
 
     study = list_studies(out)[-1]
+    failures = load_results(out, study)["failure"]
+    point_to_failures(out, failures.count(), len(failures))
     click.echo(effects_as_text(out, study, effects))
     click.echo(f"Report: {report(out, study)}")
 

@@ -3,6 +3,7 @@
 import contextlib
 import tomllib
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
@@ -48,6 +49,14 @@ def resumable() -> Iterator[None]:
     except KeyboardInterrupt:
         click.echo("The finished runs are kept. Repeat the command to go on.", err=True)
         raise
+
+
+def point_to_failures(out: Path, failed: int, runs: int) -> None:
+    """Exits with status 1 if no run ended well."""
+    if failed:
+        click.echo(f"See the tracebacks with: deweave export {out} --failures", err=True)
+    if failed == runs:
+        raise click.exceptions.Exit(1)
 
 
 def chosen_algorithm(algorithm: str, changes: tuple[str, ...], without: tuple[str, ...]) -> "Algorithm":

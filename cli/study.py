@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from .options import resumable, study_options
+from .options import point_to_failures, resumable, study_options
 
 
 @click.command()
@@ -40,8 +40,5 @@ def command(
     with resumable():
         tally = run_study(study, out, workers, scheduler, engine=engine, retry_failed=retry_failed)
     click.echo(f"{tally.runs:,} runs in {out}: {tally.new:,} computed now, {tally.runs - tally.new:,} reused.")
-    if tally.failed:
-        click.echo(f"See the tracebacks with: deweave export {out} --failures", err=True)
-    if tally.failed == tally.runs:
-        raise click.exceptions.Exit(1)
+    point_to_failures(out, tally.failed, tally.runs)
     click.echo(f"Next: deweave report {out}")

@@ -93,6 +93,8 @@ def _suite_of(name: object) -> _Suite:
         raise DeweaveError(f"'{name}' is a suite. Name one of its problems, from '{names[0]}' to '{names[-1]}'.")
     if name in _installed():
         return _Suite([name], "installed")
+    if ":" in name:
+        raise DeweaveError(f"'{name}' is no benchmark. Give your own function to a study, an ablation or `minimize`.")
     raise DeweaveError(f"Unknown problem '{name}'. {suggest(name, problem_names())}")
 
 

@@ -19,6 +19,10 @@ from .variants import SWEEP_KEYS, Variant, read_variants
 
 _FORMAT = 1
 _KEYS = ("format", "name", "algorithms", "problems", "seed", "notes", *SWEEP_KEYS, *CASE_KEYS)
+_OTHER_KINDS = {
+    **dict.fromkeys(("extends", "plugins"), "Name an algorithm file in a study, or give it to `deweave run`."),
+    "train": "Give a tuning file to `deweave tune`.",
+}
 
 
 @attrs.frozen
@@ -39,8 +43,11 @@ class Study:
     @classmethod
     def from_file(cls, path: str | PathLike[str]) -> Self:
         """Read a study file. Paths in it are relative to its folder."""
-        file = Path(path)
-        return cls._read({"name": file.stem} | read_toml(file), str(file), file.absolute().parent)
+        table = read_toml(file := Path(path))
+        for key, way_out in _OTHER_KINDS.items():
+            if key in table and "algorithms" not in table:
+                raise DeweaveError(f"{file}: has `{key}` and no `algorithms`, so it is no study. {way_out}")
+        return cls.from_table({"name": file.stem} | table, str(file), file.absolute().parent)
 
     @classmethod
     def define(cls, **study_keys: Any) -> Self:
@@ -49,10 +56,11 @@ class Study:
         An algorithm may also be an `Algorithm`, and `algorithms` a dict from names to them. A problem, or its
         `use`, may also be a `Problem` or a function.
         """
-        return cls._read(study_keys, "study", Path.cwd())
+        return cls.from_table(study_keys, "study", Path.cwd())
 
     @classmethod
-    def _read(cls, given: Mapping[str, Any], where: str, folder: Path) -> Self:
+    def from_table(cls, given: Mapping[str, Any], where: str, folder: Path) -> Self:
+        """From the keys of a study file, whose paths are relative to `folder`."""
         check_format(where, given.get("format", _FORMAT), _FORMAT)
         check_keys(where, given, _KEYS)
         return cls(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -100,10 +101,11 @@ def ablate(
         "target": _USUAL_TARGET if target == "auto" else target,
         "bounds": bounds,
     }
-    given = {key: value for key, value in optional.items() if value is not None}
-    base = Study.define(algorithms=[full], problems=problems, runs=runs, seed=seed, trace=trace, **given)
+    given: dict[str, Any] = {key: value for key, value in optional.items() if value is not None}
+    given |= {"algorithms": [full], "problems": problems, "runs": runs, "seed": seed, "trace": trace}
+    base = Study.from_table(given, "ablate", Path.cwd())
     cases = tuple(map(_aimed_if_possible, base.cases)) if target == "auto" else base.cases
-    base = attrs.evolve(base, cases=cases, name=f"ablation of {full.name}", where="ablate")
+    base = attrs.evolve(base, cases=cases, name=f"ablation of {full.name}")
     roster = Roster(base.cases)
 
     def compute(study: Study) -> None:

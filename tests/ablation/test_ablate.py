@@ -83,6 +83,14 @@ def test_command_prints_the_table_and_writes_the_report(arguments, expected, tmp
     assert "effects-" in page
 
 
+def test_no_verdict_is_printed_if_every_run_failed(tmp_path):
+    (tmp_path / "broken.py").write_text("def f(x):\n    return 1 / 0\n")
+    options = ["--problem", f"{tmp_path / 'broken.py'}:f", "--out", str(tmp_path)]
+    result = CliRunner().invoke(main, ["ablate", *options, *shlex.split("jade --bounds 0 1 --dim 2 --workers 0")])
+    assert (result.exit_code, result.stdout) == (1, "")
+    assert "--failures" in result.stderr
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -97,7 +105,7 @@ def test_command_prints_the_table_and_writes_the_report(arguments, expected, tmp
         ("sde-fmp --swap selector --factorial", "only switches plugins off"),
         ("sde-fmp --to jade --only groups", "Leave out --only"),
         ("sde-fmp --to sde-fmp", "is the same algorithm"),
-        ("sde-fmp --runs 0", "runs must be"),
+        ("sde-fmp --runs 0", "ablate: runs must be"),
         ("sde-fmp --target soon", "target must be"),
         ("sde-fmp --problem sphear", "Did you mean 'sphere'?"),
         ("uniform-jade --swap selector=pheromone", "Add a credit plugin"),

@@ -70,6 +70,7 @@ def test_the_summary():
     [
         (("run", "sde-fpm", "--problem", "sphere", "--dim", "5"), "Did you mean 'sde-fmp'"),
         (("run", "sde-fmp", "--problem", "spere", "--dim", "5"), "Did you mean 'sphere'"),
+        (("run", "jade", "--problem", "mine.py:f", "--dim", "5"), "Give your own function to a study"),
         (("show", "missing.toml"), "no algorithm file"),
         ((*RUN, "--set", "populaton=40"), "Did you mean 'population'"),
         ((*RUN, "--set", "group-reset.totl=4"), "Did you mean 'total'"),

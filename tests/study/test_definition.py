@@ -83,6 +83,12 @@ def test_the_manuals_examples_are_valid(lab):
     assert [lab.run(example, dry_run=True).runs for example in examples] == [360, 200, 75, 75, 300]
 
 
+@pytest.mark.parametrize(("text", "command"), [('extends = "jade"', "run"), ('train.problems = "sphere"', "tune")])
+def test_another_kind_of_file_is_sent_to_its_command(lab, text, command):
+    with pytest.raises(DeweaveError, match=rf"study\.toml: .* no study.*`deweave {command}`"):
+        lab.run(text)
+
+
 def test_python_takes_named_algorithm_objects():
     full = load_algorithm("sde-fmp")
     study = Study.define(algorithms={"full": full, "less": full.without("pairs")}, problems="sphere", dims=3)

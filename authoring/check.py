@@ -1,5 +1,6 @@
 """The checks that every plugin should pass."""
 
+import functools
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -59,11 +60,19 @@ def examine(use: str | type, settings: Mapping[str, Any]) -> Iterator[Finding]:
             yield Finding(name, False, _explained(error))
 
 
-@attrs.define
+@attrs.define(slots=False)
 class _Trial:
     algorithm: Algorithm
     label: str
-    _reference: bytes | None = None
+
+    @functools.cached_property
+    def _reference(self) -> bytes:
+        return _outcome(self._course())
+
+    @functools.cached_property
+    def _in_python(self) -> Course:
+        """`compilation` looks at it before `agreement` runs it."""
+        return self._course(engine="python")
 
     def compilation(self) -> str:
         """Running in Python is allowed, so this only reports."""
@@ -73,7 +82,7 @@ class _Trial:
         from ..native.layout import Block
         from ..native.units import CompileError
 
-        course = self._course(engine="python")
+        course = self._in_python
         parts = zip(course.solver.assembly.parts, course.search.cast.plugins, strict=True)
         part, plugin = next(pair for pair in parts if pair[0].label == self.label)
         if not part.info.compiled:
@@ -95,7 +104,7 @@ class _Trial:
 
     def agreement(self) -> None:
         advice = "Draw from run.rng; prefer math.* to np.* on numbers, x * x to x ** 2, and loops to np.sum and @"
-        self._expect(self._course(engine="python"), f"the engines differ. {advice}")
+        self._expect(self._in_python, f"the engines differ. {advice}")
 
     def checkpointing(self) -> None:
         first = self._course()
@@ -106,8 +115,7 @@ class _Trial:
         self._expect(resumed, "a resumed run differs. Keep all state on self")
 
     def _expect(self, course: Course, otherwise: str) -> None:
-        self._reference = self._reference or _outcome(self._course())
-        if _outcome(course) != self._reference:
+        if self._reference != _outcome(course):
             raise Fault(otherwise)
 
     def _course(self, algorithm: Algorithm | None = None, engine: str = "auto", resumed: Any = None) -> Course:

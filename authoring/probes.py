@@ -1,8 +1,10 @@
 """Plugins that watch or disturb a run, to find faults in the plugin beside them."""
 
+import math
+
 import numpy as np
 
-from ..core.kit import Choice, Plan, Run, hookimpl, plugin
+from ..core.kit import Choice, Floats, Plan, Run, hookimpl, plugin
 
 
 class Fault(Exception):
@@ -21,13 +23,14 @@ class Inspector:
 
     @hookimpl(trylast=True)
     def repair(self, run: Run, trial: int) -> None:
-        if np.isnan(run.x[trial]).any():
+        # This runs for every trial, and on so few numbers lists are quicker than NumPy.
+        if any(map(math.isnan, run.x[trial].tolist())):
             raise Fault("a trial has a NaN coordinate")
         if not run.rebuild and not run.inside(trial):
             raise Fault("a trial is outside the bounds after repair")
-        rows = np.append(run.donors[trial, : run.donor_count[trial]], run.leader[trial])
-        if ((rows < 0) | ((run.size <= rows) & (rows < run.first_trial))).any():
-            raise Fault(f"a donor or the leader is no member: rows {rows.tolist()} among {run.size} members")
+        rows = [*run.donors[trial, : run.donor_count[trial]].tolist(), int(run.leader[trial])]
+        if any(row < 0 or run.size <= row < run.first_trial for row in rows):
+            raise Fault(f"a donor or the leader is no member: rows {rows} among {run.size} members")
 
     @hookimpl(tryfirst=True)
     def generation_start(self, run: Run) -> None:
@@ -49,7 +52,7 @@ class Resetter:
     """Resets every plugin now and then, and expects each choice to be as likely as at the start."""
 
     choices: list[Choice]
-    first: list[np.ndarray[tuple[int, ...], np.dtype[np.float64]]]
+    first: list[Floats]
 
     @hookimpl
     def declare(self, plan: Plan) -> None:
@@ -86,6 +89,6 @@ class Resizer:
             run.size = run.max_size
 
 
-def bowl(x: np.ndarray[tuple[int, ...], np.dtype[np.float64]]) -> float:
+def bowl(x: Floats) -> float:
     """The objective of the checks. Its minimum is near a bound, so that repairs happen."""
     return float(sum((weight * (value - 1.9)) ** 2 for weight, value in enumerate(x.tolist(), 1)))

@@ -14,6 +14,7 @@ from ..core.arithmetic import whole_number
 from ..core.arrays import Floats
 from ..core.assembly import Assembly
 from ..core.errors import DeweaveError
+from ..core.fingerprint import fingerprint
 from ..core.limits import MAX_BUDGET
 from ..core.loading import algorithm_from_table, load_algorithm
 from .space import Space
@@ -61,9 +62,8 @@ class Setup:
 
     def describe(self, assembly: Assembly) -> dict[str, Any]:
         """As plain data, for a checkpoint."""
-        hashes = assembly.source_hashes()
         # Built-in plugins keep their meaning across releases. Hashes are of bytecode, so they hold for one Python.
-        own_code = {part.label: hashes[part.label] for part in assembly.parts if ":" in part.use}
+        own_code = {part.label: fingerprint(part.cls) for part in assembly.parts if ":" in part.use}
         return {
             "bounds": self.space.bounds.tolist(),
             "integrality": self.space.whole.tolist(),

@@ -1,6 +1,10 @@
 import contextlib
+import gc
 
 import pytest
+
+# At Python's default of 700, collecting among the libraries' many objects is a twenty-fifth of the suite's time.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture

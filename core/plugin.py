@@ -28,6 +28,7 @@ ROLES: dict[str, tuple[str, ...]] = {
     "repair": ("repair",),
     "selection": ("selection",),
     "other": (),
+    "search": (),
     "population": ("population size",),
     "restart": (),
 }

@@ -1,0 +1,1 @@
+"""Searches that run beside the population and share its budget."""

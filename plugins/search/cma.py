@@ -1,0 +1,151 @@
+import math
+
+import numpy as np
+
+from ...core.kit import Floats, Ints, Plan, Rows, Run, hookimpl, plugin, random_between, setting
+from ._box import locate, place
+from ._gaussian import Gaussian, new_gaussian
+
+MAX_GROWTH = 16
+INSET = 0.1  # of the range: no start is drawn closer to a bound
+MEMORY = 3  # evaluations per variable over which a descent's reach fades
+ROUNDING = 1e-14  # values, and shares of the range, that differ by less count as equal
+TIE = 1e-12  # two descents into one minimum agree this well
+
+
+@plugin(role="search")
+class CmaSearch:
+    """Spend a share of the budget on CMA-ES descents beside the population, restarting each when it is done.
+
+    At first it gets `share` of all evaluations. After `until` it gets `lead_share` if it has found the best point or
+    the members have converged, and else `trail_share`. The population gets what its searches leave, and never sees
+    their points. A descent is given up when it is further above the best value than `hope` times its reach: the recent
+    spread and gain of its values. Covariance learning is by Hansen and Ostermeier (2001), with negative weights.
+    """
+
+    share: float = setting(0.25, low=0, high=1, doc="of the evaluations, at first")
+    until: float = setting(0.55, low=0, high=1, doc="the share of the budget after which the results decide")
+    lead_share: float = setting(0.75, low=0, high=1, doc="of the evaluations, while it leads")
+    trail_share: float = setting(0.04, low=0, high=1, doc="of the evaluations, while it trails")
+    size: int = setting("4 + floor(3 * log(D))", low=4, high=10_000, doc="the samples in a step of the first descent")
+    growth: float = setting(1.0, low=1, high=4, doc="multiplies size at each restart, up to 16 times in all")
+    steps: int = setting("50 + 8 * D", low=1, doc="size is cut so that the share pays for this many steps")
+    sigma: Floats = setting((0.06, 0.06), low=1e-3, high=0.5, length=2, doc="the range of the first step size, log-uniform")
+    near_best: float = setting(0.0, low=0, high=1, doc="the probability of restarting at its best point, not at random")
+    hope: float = setting(10.0, low=1, doc="larger values give up later")
+    patience: int = setting(50, low=1, doc="the steps that a descent may take without a better median")
+    max_dim: int = setting(200, low=1, high=2000, doc="it sits out above this dimension, as a sample costs D²")
+    samples: Rows
+    kept: Rows  # its best point, then the current descent's best median
+    gaussian: Gaussian
+    ranking: Ints
+    point: Floats
+    credit: float = 0.0  # evaluations that it may spend
+    counted: int = 0
+    descents: int = 0
+    descending: bool = False
+    waiting: bool = False
+    reach: float = 0.0
+    idle: int = 0
+
+    @hookimpl
+    def declare(self, plan: Plan) -> None:
+        affordable = max(plan.budget // self.steps, least_size(plan.dim))
+        most = min(self.size * (MAX_GROWTH if self.growth > 1 else 1), affordable)
+        self.samples, self.kept = plan.reserve(most if plan.dim <= self.max_dim else 0), plan.reserve(2)
+
+    @hookimpl
+    def initialize(self, run: Run) -> None:
+        self.gaussian = new_gaussian(min(run.dim, self.max_dim), self.samples.count)
+        self.ranking, self.point = np.zeros(self.samples.count, np.int64), np.zeros(run.dim)
+
+    @hookimpl
+    def generation_end(self, run: Run) -> None:
+        if run.dim <= self.max_dim:
+            self.credit += self.current_share(run) * (run.evaluations - self.counted)
+            self.counted = run.evaluations
+            self.ask(run)
+
+    @hookimpl
+    def evaluated(self, run: Run) -> None:
+        if self.waiting:
+            self.tell(run)
+            self.ask(run)
+
+    def current_share(self, run: Run) -> float:
+        if run.progress() < self.until:
+            return self.share
+        record, margin = self.kept.first, TIE * abs(run.best_value)
+        leads = run.violation[record] <= run.best_violation and run.value[record] <= run.best_value + margin
+        return self.lead_share if leads or has_converged(run) else self.trail_share
+
+    def ask(self, run: Run) -> None:
+        gaussian, point = self.gaussian, self.point
+        if not self.descending:
+            self.begin(run)
+        self.waiting = self.credit >= gaussian.size
+        if self.waiting:
+            self.credit -= gaussian.size
+            for k in range(gaussian.size):
+                gaussian.sample(run, k, point)
+                place(run, point, self.samples.first + k)
+                run.request(self.samples.first + k)
+
+    def begin(self, run: Run) -> None:
+        """The first descent starts at the best member, which may be a user's guess."""
+        mean = self.gaussian.mean
+        if self.descents == 0 or run.rng.random() < self.near_best:
+            locate(run, self.kept.first if self.descents else run.find_best(), mean)
+        else:
+            for j in range(mean.size):
+                mean[j] = random_between(run.rng, INSET, 1 - INSET)
+        span = self.until if run.progress() < self.until else 1 - run.progress()
+        affordable = max(self.current_share(run) * span * run.budget / self.steps, least_size(run.dim))
+        wanted = self.size * math.pow(self.growth, min(self.descents, 100))
+        sigma = self.sigma[0] * math.pow(self.sigma[1] / self.sigma[0], run.rng.random())
+        self.gaussian.start(int(min(wanted, affordable, self.samples.count)), sigma)
+        self.descents += 1
+        self.descending, self.reach = True, 0.0
+
+    def tell(self, run: Run) -> None:
+        gaussian, first = self.gaussian, self.samples.first
+        ranking = self.ranking[: gaussian.size]
+        for k in range(ranking.size):
+            ranking[k] = first + k
+        run.order(ranking)
+        best = ranking[0]
+        self.observe(run, best, ranking[ranking.size // 2])
+        for k in range(ranking.size):
+            ranking[k] -= first
+        self.descending = gaussian.learn(ranking) and not self.is_done(run, best)
+
+    def observe(self, run: Run, best: int, median: int) -> None:
+        record, lowest, fresh = self.kept.first, self.kept.first + 1, self.gaussian.age == 0
+        if (fresh and self.descents == 1) or run.better(best, record):
+            run.copy_row(best, record)
+        faded = self.reach * MEMORY * run.dim / (MEMORY * run.dim + self.gaussian.size)
+        self.reach = max(faded, run.gain_over(best, median), 0.0 if fresh else run.gain_over(median, lowest))
+        self.idle += 1
+        if fresh or run.better(median, lowest):
+            run.copy_row(median, lowest)
+            self.idle = 0
+
+    def is_done(self, run: Run, best: int) -> bool:
+        if run.excess[best] > 0:  # its reach is then in units of violation
+            level, gap = run.excess[best], run.violation[best] - run.best_violation
+        else:
+            level, gap = run.fx[best], run.fx[best] - run.best_value
+        flat, hopeless = self.reach <= ROUNDING * abs(level), gap > self.hope * self.reach
+        return bool(flat or hopeless or self.idle > self.patience or not ROUNDING < self.gaussian.width() < 10)
+
+
+def least_size(dim: int) -> int:
+    return 4 + int(3 * math.log(dim))
+
+
+def has_converged(run: Run) -> bool:
+    best = run.find_best()
+    for member in range(run.size):
+        if run.gain_over(best, member) > TIE * abs(run.fx[best]):
+            return False
+    return True

@@ -124,7 +124,7 @@ class Run:
         """By how much `row` beats `other`: in violation where that differs, else in value. 0 if not finite."""
         mine, theirs = self.excess[row], self.excess[other]
         gain: float = self.fx[other] - self.fx[row] if mine == theirs else theirs - mine
-        return min(gain, MAX_GAIN) if 0 < gain < math.inf else 0.0
+        return max(0.0, min(gain, MAX_GAIN)) if gain < math.inf else 0.0
 
     def reached(self, value: float) -> bool:
         """Whether a feasible point of at most this value has been found."""
@@ -146,16 +146,17 @@ class Run:
         With too few rows to be sure of that, it takes any of them.
         """
         donors, target = self.donors[trial], self.target[trial]
-        taken = int(first <= target < first + count)
-        for earlier in range(slot):
-            taken += first <= donors[earlier] < first + count
         while True:
-            row = first + random_index(self.rng, count)
-            free = row != target
+            donors[slot] = row = first + random_index(self.rng, count)
+            twin = 0
+            while donors[twin] != row:
+                twin += 1
+            if twin == slot and row != target:
+                return
+            taken = int(first <= target < first + count)
             for earlier in range(slot):
-                free &= row != donors[earlier]
-            if free or taken >= count:
-                donors[slot] = row
+                taken += first <= donors[earlier] < first + count
+            if taken >= count:
                 return
 
     def inside(self, row: int) -> bool:

@@ -16,7 +16,10 @@ from numba.core.typing.templates import AbstractTemplate, signature
 
 from ...core.fingerprint import is_library, names_used
 from ..units import CompileError
+from .indexing import indices
 from .intrinsics import REPLACEMENTS
+
+_NEVER_WRAPPING = ("deweave.core.", "deweave.native.")  # no row, slot or option counts from the end
 
 
 class DraftLibrary(codegen.JITCodeLibrary):
@@ -114,9 +117,10 @@ class Routine:
         library = DraftLibrary(target.codegen(), self._function.__name__)
         function = self._scope.rebind(self._function)
         arguments, _ = sigutils.normalize_signature(arguments)
-        return compiler.compile_extra(
-            cpu_target.typing_context, target, function, arguments, returns, flags, {}, library, _Pipeline
-        )
+        with indices(wrap=not function.__module__.startswith(_NEVER_WRAPPING)):
+            return compiler.compile_extra(
+                cpu_target.typing_context, target, function, arguments, returns, flags, {}, library, _Pipeline
+            )
 
     def _emit_call(self, context: Any, builder: Any, call: Any, values: Any) -> Any:
         result = self.compiled(tuple(call.args))

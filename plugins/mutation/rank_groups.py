@@ -1,4 +1,6 @@
-from ...core.kit import Choice, Plan, Run, hookimpl, plugin, setting
+import numpy as np
+
+from ...core.kit import Choice, Ints, Plan, Run, hookimpl, plugin, setting
 
 
 @plugin(role="donors", decides=["donors", "order of the members"])
@@ -10,6 +12,7 @@ class RankGroups:
 
     count: int = setting(3, low=2, high=100, doc="groups, of equal size as far as the population allows")
     choice: Choice
+    edges: Ints  # group g is the members from edges[g] to edges[g + 1] - 1
 
     @hookimpl
     def declare(self, plan: Plan) -> None:
@@ -19,8 +22,14 @@ class RankGroups:
         plan.need_members(self.count * (1 + (plan.donors + 1) // 2))
 
     @hookimpl
+    def initialize(self, run: Run) -> None:
+        self.edges = np.zeros(self.count + 1, np.int64)
+
+    @hookimpl
     def generation_start(self, run: Run) -> None:
         run.sort()
+        for group in range(self.count + 1):
+            self.edges[group] = group * run.size // self.count
 
     @hookimpl
     def pick_donors(self, run: Run, trial: int) -> None:
@@ -29,5 +38,4 @@ class RankGroups:
             ends_a_difference = (donors - slot) % 2 == 1
             group = self.choice.draw(run.rng, slot, group if ends_a_difference else -1)
             self.choice.picked[slot, trial] = group
-            first, end = group * run.size // self.count, (group + 1) * run.size // self.count
-            run.draw_donor(trial, slot, first, end - first)
+            run.draw_donor(trial, slot, self.edges[group], self.edges[group + 1] - self.edges[group])

@@ -48,7 +48,9 @@ class Gaussian:
         c_one = self.c_one = 2 / ((n + 1.3) * (n + 1.3) + mu)
         c_mu = self.c_mu = min(1 - c_one, 2 * (mu - 1.75 + 1 / mu) / ((n + 2) * (n + 2) + mu))
         # The last bound keeps C positive definite.
-        negative = min(1 + c_one / c_mu, 1 + 2 * minus * minus / minus_squares / (mu + 2), (1 - c_one - c_mu) / n / c_mu)
+        negative = min(
+            1 + c_one / c_mu, 1 + 2 * minus * minus / minus_squares / (mu + 2), (1 - c_one - c_mu) / n / c_mu
+        )
         for rank in range(self.size):
             self.weights[rank] *= 1 / plus if self.weights[rank] > 0 else negative / minus
 
@@ -79,7 +81,8 @@ class Gaussian:
             self.c_path[i] += 0.0 if stalled else math.sqrt(c_c * (2 - c_c) * mu) * step
         self.sigma *= math.exp(min(c_sigma / damping * (length - 1), 1.0))
         self.adapt_covariance(ranking, 1 - self.c_one * (1 - c_c * (2 - c_c) if stalled else 1.0))
-        return self.factorise()
+        # Small samples change C slowly. Factorising seldom keeps the cost of one near D², not D³.
+        return self.age % max(n // self.size, 1) > 0 or self.factorise()
 
     def selected(self, samples: Floats, ranking: Ints, i: int) -> float:
         """The weighted mean of one coordinate over the better half."""

@@ -30,7 +30,9 @@ class CmaSearch:
     size: int = setting("4 + floor(3 * log(D))", low=4, high=10_000, doc="the samples in a step of the first descent")
     growth: float = setting(1.0, low=1, high=4, doc="multiplies size at each restart, up to 16 times in all")
     steps: int = setting("50 + 8 * D", low=1, doc="size is cut so that the share pays for this many steps")
-    sigma: Floats = setting((0.06, 0.06), low=1e-3, high=0.5, length=2, doc="the range of the first step size, log-uniform")
+    sigma: Floats = setting(
+        (0.06, 0.06), low=1e-3, high=0.5, length=2, doc="the range of the first step size, log-uniform"
+    )
     near_best: float = setting(0.0, low=0, high=1, doc="the probability of restarting at its best point, not at random")
     hope: float = setting(10.0, low=1, doc="larger values give up later")
     patience: int = setting(50, low=1, doc="the steps that a descent may take without a better median")
@@ -144,8 +146,7 @@ def least_size(dim: int) -> int:
 
 
 def has_converged(run: Run) -> bool:
-    best = run.find_best()
+    best, spread = run.find_best(), 0.0
     for member in range(run.size):
-        if run.gain_over(best, member) > TIE * abs(run.fx[best]):
-            return False
-    return True
+        spread = max(spread, run.gain_over(best, member))
+    return bool(spread <= TIE * abs(run.fx[best]))

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 # With no logging configured, Python prints a warning's bare text on stderr, which is what a notice should be.
 notices = logging.getLogger("deweave")
 BLAME_PREFIX = "raised by the plugin "
+_MOST_NAMES = 50
 
 
 class DeweaveError(ValueError):
@@ -27,7 +28,8 @@ def suggest(name: object, valid: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
     if nearest:
         return f"Did you mean '{nearest[0]}'?"
-    return f"Choose from: {', '.join(names)}." if names else "There is none to choose from."
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    return f"Choose from: {', '.join(names[:_MOST_NAMES])}{more}." if names else "There is none to choose from."
 
 
 def check_keys(where: str, given: Iterable[str], valid: Iterable[str]) -> None:

@@ -33,7 +33,7 @@ def algorithm_from_table(
     check_keys(where, table, ("format", "extends", "plugins", "checked", *_PLAIN_KEYS))
     algorithm = Algorithm(name, where=where)
     if "extends" in table:
-        if not isinstance(table["extends"], str):
+        if not isinstance(table["extends"], str) or not table["extends"].strip():
             raise DeweaveError(f"{where}: extends must be one algorithm's name or file, not {table['extends']!r}.")
         base = _load(table["extends"], folder, f"{where}: extends: ", chain)
         algorithm = attrs.evolve(base, name=name, description="", citation="", where=where)
@@ -62,6 +62,8 @@ def _load(source: str, folder: Path, prefix: str, chain: tuple[str, ...]) -> Alg
             hint = suggest(path.name, (file.name for file in path.parent.glob("*.toml")))
             raise DeweaveError(f"{prefix}there is no algorithm file {path}. {hint}")
         raise DeweaveError(f"{prefix}unknown algorithm '{source}'. {suggest(source, tables)}")
+    if path.is_dir():
+        raise DeweaveError(f"{prefix}{source!r} is a folder. Name an algorithm or its TOML file.")
     identity = str(path.resolve())
     if identity in chain:
         raise DeweaveError(f"{prefix}{path} ends up extending itself. Remove one `extends`.")

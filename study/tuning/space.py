@@ -1,9 +1,8 @@
 """The algorithms around a starting one: which plugin fills each place, and with which settings."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import attrs
 
@@ -15,20 +14,11 @@ from ...core.plugin import ROLES, info_of
 from ...core.references import anchored
 from ...core.registry import loadable_plugins, plugin_class
 from .. import keys
+from .ranges import Suggester, check_range, suggest_value
 
 KEEP, OFF, VARY = "keep", "off", "vary"
 _ON_A_CHOICE = ("credit", "selector", "reset")
-_WIDE = 50  # a range that spans this factor is searched on a log scale
-_REACH = 10  # a setting with no declared limit goes this factor past its default
 _POPULATION_FACTOR = 4
-
-
-class Suggester(Protocol):
-    """The part of Optuna's Trial that is used here."""
-
-    def suggest_categorical(self, name: str, choices: Sequence[Any]) -> Any: ...
-    def suggest_float(self, name: str, low: float, high: float, *, log: bool = False) -> float: ...
-    def suggest_int(self, name: str, low: int, high: int, *, log: bool = False) -> int: ...
 
 
 @attrs.frozen
@@ -56,7 +46,7 @@ class Space:
             removable = label in start.plugins and role != "mutation"
             places[label] = [KEEP, *[OFF] * removable, *fitting]
             owners |= {label: owner} if owner else {}
-        only = keys.one_or_many(table.pop("only", list(places)))
+        only = keys.filled_list(f"{where}: only", table.pop("only", list(places)))
         for label in [*only, *(key.partition(".")[0] for key in table)]:
             if label not in list(places):
                 raise DeweaveError(f"{where}: '{label}' is neither a label nor a free role. {suggest(label, places)}")
@@ -64,7 +54,8 @@ class Space:
         for label in [key for key in ranges if key in places and key not in ("population", "updating")]:
             places[label] = [KEEP, *(_option(f"{where}: {label}", use, folder) for use in ranges.pop(label))]
         for key, values in ranges.items():
-            _check_range(f"{where}: {key}", key, values, places, dim)
+            uses = sorted(set(places[key.partition(".")[0]]) - {KEEP, OFF, VARY})
+            check_range(f"{where}: {key}", key, values, uses, dim)
         return cls(start, {label: places[label] for label in places if label in only}, owners, ranges, dim)
 
     def sample(self, trial: Suggester) -> Algorithm:
@@ -86,8 +77,8 @@ class Space:
 
     def _population(self, trial: Suggester) -> int | str:
         if "population" in self.ranges:
-            low, high = (round(real_number("population", limit, self.dim)) for limit in self.ranges["population"])
-            return trial.suggest_int("population.size", low, high, log=True)
+            limits = [round(real_number("population", limit, self.dim)) for limit in self.ranges["population"]]
+            return trial.suggest_int("population.size", limits[0], limits[-1], log=True)
         factor = trial.suggest_float("population.factor", 1 / _POPULATION_FACTOR, _POPULATION_FACTOR, log=True)
         size = self.start.population
         return f"round({factor:.3g} * ({size}))" if isinstance(size, str) else round(factor * size)
@@ -99,7 +90,7 @@ class Space:
             entry["on"] = self.owners[label]
         for field, setting in fields_of_kind(cls, Setting):
             narrowed = self.ranges.get(f"{label}.{field.name}")
-            value = _suggest(
+            value = suggest_value(
                 trial, f"{label}.{use}.{field.name}", setting, setting.kind(field.type), narrowed, self.dim
             )
             entry |= {} if value is None else {field.name: value}
@@ -131,46 +122,3 @@ def _option(where: str, use: object, folder: Path) -> str:
         return OFF
     plugin_class(reference := anchored(keys.text(where, use), folder, where), where)
     return reference
-
-
-def _check_range(where: str, key: str, values: list[Any], places: Mapping[str, list[str]], dim: int) -> None:
-    label, _, name = key.partition(".")
-    kinds = {"": "int"} if label == "population" else {}
-    for use in set(places[label]) - {KEEP, OFF, VARY}:
-        kinds |= {field.name: setting.kind(field.type) for field, setting in fields_of_kind(plugin_class(use), Setting)}
-    if name not in kinds:
-        raise DeweaveError(f"{where}: no plugin for '{label}' has such a setting. {suggest(name, kinds)}")
-    if kinds[name] not in ("bool", "str") and len(values) > 1:
-        limits = [real_number(where, value, dim, low=1 if label == "population" else -math.inf) for value in values]
-        if len(limits) != 2 or limits[0] > limits[1]:
-            raise DeweaveError(f"{where} must be [low, high], or one value to fix it.")
-    elif label == "population":
-        values *= 2
-
-
-def _suggest(trial: Suggester, name: str, setting: Setting, kind: str, narrowed: list[Any] | None, dim: int) -> Any:
-    """A value, or None to leave the setting as it is."""
-    if narrowed and len(narrowed) == 1:
-        return narrowed[0]
-    if kind in ("bool", "str"):
-        choices = narrowed or ([False, True] if kind == "bool" else list(setting.choices))
-        return trial.suggest_categorical(name, choices) if choices else None
-    limits = [real_number(name, limit, dim) for limit in narrowed] if narrowed else _declared_range(setting, dim)
-    if not limits or (kind == "list" and not setting.length):
-        return None
-    low, high = limits
-    log = low > 0 and high / low >= _WIDE
-    if kind == "int":
-        return trial.suggest_int(name, math.ceil(low), max(math.ceil(low), math.floor(high)), log=log)
-    names = [f"{name}.{index}" for index in range(setting.length or 0)] if kind == "list" else [name]
-    values = [min(max(float(f"{trial.suggest_float(each, low, high, log=log):.3g}"), low), high) for each in names]
-    return values if kind == "list" else values[0]
-
-
-def _declared_range(setting: Setting, dim: int) -> list[float] | None:
-    """Limits say what is legal, which may be far more than is sensible: keep within reach of the default."""
-    low, high, default = setting.low, setting.high, setting.default
-    if isinstance(default, int | float | str) and (usual := real_number("default", default, dim)) > 0:
-        high = min(high, usual * _REACH)
-        low = low if high == setting.high and math.isfinite(low) else max(low, usual / _REACH)
-    return [low, high] if math.isfinite(high - low) else None

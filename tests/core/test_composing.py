@@ -104,6 +104,8 @@ def test_changing_a_plugin_keeps_its_choice_and_takes_new_settings():
         ('extend = "sde-fmp"', ["'extend'", "Did you mean 'extends'"]),
         ('extends = "bad.toml"', ["extending itself"]),
         ("extends = 3", ["extends must be"]),
+        ('extends = ""', ["extends must be"]),
+        ('extends = "."', ["extends", "is a folder"]),
         ("format = 2", ["format = 2", "Upgrade"]),
         ("population = ", ["not valid TOML", "line 1"]),
         ("plugins = 3", ["plugins must be a table"]),

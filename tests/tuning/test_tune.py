@@ -81,6 +81,10 @@ def test_the_space_comes_from_the_registry_and_takes_a_users_plugin(tuning_file,
         (HEAD + 'space.repair = ["clipp"]', "Did you mean 'clip'"),
         (HEAD + "space.control.ff = [0, 1]", "no plugin for 'control' has such"),
         (HEAD + "space.control.cr = [1, 0]", r"\[low, high\]"),
+        (HEAD + 'space.control.cr = "x"', "control.cr must be"),
+        (HEAD + "space.control.cr = [0, 7]", "control.cr must be from 0 to 1"),
+        (HEAD + 'space.population = "x"', "population must be a number"),
+        (HEAD + "space.only = []", "only"),
     ],
 )
 def test_refusals(tuning_file, tmp_path, text, message):

@@ -24,12 +24,12 @@ class RankGroups:
     @hookimpl
     def initialize(self, run: Run) -> None:
         self.edges = np.zeros(self.count + 1, np.int64)
+        self.divide(run.size)
 
     @hookimpl
     def generation_start(self, run: Run) -> None:
         run.sort()
-        for group in range(self.count + 1):
-            self.edges[group] = group * run.size // self.count
+        self.divide(run.size)
 
     @hookimpl
     def pick_donors(self, run: Run, trial: int) -> None:
@@ -39,3 +39,7 @@ class RankGroups:
             group = self.choice.draw(run.rng, slot, group if ends_a_difference else -1)
             self.choice.picked[slot, trial] = group
             run.draw_donor(trial, slot, self.edges[group], self.edges[group + 1] - self.edges[group])
+
+    def divide(self, size: int) -> None:
+        for group in range(self.count + 1):
+            self.edges[group] = group * size // self.count

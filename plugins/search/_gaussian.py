@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from ...core.kit import Floats, Ints, Run
+from ...core.kit import Floats, Ints
 
 
 @attrs.define(eq=False)
@@ -54,10 +54,10 @@ class Gaussian:
         for rank in range(self.size):
             self.weights[rank] *= 1 / plus if self.weights[rank] > 0 else negative / minus
 
-    def sample(self, run: Run, k: int, point: Floats) -> None:
+    def sample(self, rng: np.random.Generator, k: int, point: Floats) -> None:
         z, y = self.z[k], self.y[k]
         for i in range(z.size):
-            z[i] = run.rng.standard_normal()
+            z[i] = rng.standard_normal()
             y[i] = dot(self.A[i], z, i + 1)
             point[i] = self.mean[i] + self.sigma * y[i]
 

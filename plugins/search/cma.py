@@ -89,7 +89,7 @@ class CmaSearch:
         if self.waiting:
             self.credit -= gaussian.size
             for k in range(gaussian.size):
-                gaussian.sample(run, k, point)
+                gaussian.sample(run.rng, k, point)
                 place(run, point, self.samples.first + k)
                 run.request(self.samples.first + k)
 

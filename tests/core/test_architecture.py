@@ -9,7 +9,7 @@ from deweave.core.registry import algorithm_tables
 ROOT = Path(__file__).parents[2]
 MAY_IMPORT = {
     "core": {"core"},
-    "plugins": {"core"},
+    "plugins": {"plugins", "core"},  # but only their own helpers, as the next test sees to
     "native": {"native", "core"},
     "problems": {"problems", "native", "core"},
     "solve": {"solve", "problems", "native", "core"},
@@ -52,7 +52,11 @@ def test_built_in_plugins_use_only_what_users_have():
 
     for path in (ROOT / "plugins").rglob("*.py"):
         for name in imports(path):
-            assert name[0] != "deweave" or (name[1:3] == ["core", "kit"] and name[3] in deweave.__all__), path
+            if name[:3] == ["deweave", "plugins", path.parent.name] and name[3].startswith("_"):
+                assert "@plugin" not in path.with_name(f"{name[3]}.py").read_text(encoding="utf-8"), path  # a helper
+            elif name[0] == "deweave":
+                assert name[1:3] == ["core", "kit"], path
+                assert name[3] in deweave.__all__, path
 
 
 def test_core_names_no_algorithm():

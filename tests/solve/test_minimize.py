@@ -96,7 +96,7 @@ def test_arguments_reach_plain_and_compiled_objectives():
 
 
 def test_maximising_keeps_the_users_sign():
-    result = minimize(lambda x: 10 - valley(x), BOX, maximize=True, target=9.99, seed=1, history=True)
+    result = minimize(lambda x: 10 - valley(x), BOX, algorithm="jade", maximize=True, target=9.99, seed=1, history=True)
     assert result.success
     assert 9.99 <= result.fun == 10 - valley(result.x) == result.population_energies.max()
     assert result.history.best.is_monotonic_increasing

@@ -27,7 +27,7 @@ catalogue: $(VENV)/installed
 	$(BIN)/python -m deweave.authoring.catalogue > docs/catalogue.md
 
 benchmarks: $(VENV)/installed-benchmarks
-	for name in speed minion cec2005 dropin startup; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in speed cec2005 dropin startup; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

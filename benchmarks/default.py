@@ -7,6 +7,7 @@ import argparse
 from pathlib import Path
 
 import attrs
+import numpy as np
 import pandas as pd
 
 import deweave
@@ -74,7 +75,8 @@ class Bench:
         self.run(name, keys)
         targets = load_targets(self.folder, name)
         reached = targets.assign(reached=targets["evaluations"].notna())
-        return reached.pivot_table("reached", ["problem", "run"], "algorithm", observed=True)
+        scores = reached.pivot_table("reached", ["problem", "run"], "algorithm", observed=True)
+        return scores[["default", *scores.columns.drop("default")]]
 
     def errors(self, name, keys):
         self.run(name, keys)
@@ -116,8 +118,8 @@ class Affine:
 
 def transformed(runs=10):
     """BBOB as it is, scaled and shifted, with the errors taken back to its own units."""
-    changes, targets = {"as it is": (1, 0), "times 1e-9": (1e-9, 0), "plus 1e5": (1, 1e5)}, pd.Series(range(51))
-    targets, rows = 10 ** (2 - targets / 5), []
+    changes = {"as it is": (1, 0), "times 1e-9": (1e-9, 0), "plus 1e5": (1, 1e5)}
+    targets, rows = np.logspace(2, -8, 51), []
     for number, run in pd.MultiIndex.from_product([range(1, 25), range(runs)]):
         problem = deweave.problem(f"bbob-f{number}", 10, instance=run + 1)
         rows.append({"problem": problem.name, "run": run})

@@ -47,7 +47,7 @@ def setup_tables(found: Findings) -> Iterator[Table]:
     if labels := [[str(name), ", ".join(its.unique())] for name, its in slow]:
         caption = "Plugins that ran in Python, not compiled. That costs time, and changes no result."
         yield Table("in-python", caption, ["Algorithm", "Plugins"], "lp", [labels], folded=len(labels) > _LONGEST_OPEN)
-    versions = load_versions(found.folder, found.study).astype(object).fillna(numbers.DASH)
+    versions = load_versions(found.folder, found.study).astype("string").fillna(numbers.DASH)
     header = [str(column) for column in versions]
     rows = [[str(value) for value in row] for row in versions.to_numpy()]
     yield Table("versions", "The software that made the runs.", header, "l" * len(header), [rows], folded=True)

@@ -23,7 +23,7 @@ def test_even_starts_fill_every_stratum(name, variables):
 
 def test_gaussian_and_mirrored_starts():
     points = first_points(start="gaussian-start", mirror="mirrored-start")
-    assert stats.kstest(points[:32].ravel(), "norm", (0.5, 1 / 6)).pvalue > 0.001
+    assert stats.kstest(points[:32].ravel(), stats.norm(0.5, 1 / 6).cdf).pvalue > 0.001
     assert points[32:] == pytest.approx(1 - points[:32])
 
 

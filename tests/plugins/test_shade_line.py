@@ -65,7 +65,7 @@ def test_f_and_cr_are_drawn_around_one_slot(pooled):
         uniform = (law.cdf(drawn[drawn < 1]) - law.cdf(0)) / (law.cdf(1) - law.cdf(0))
         assert stats.kstest(uniform, "uniform").pvalue > 0.001
         assert np.mean(drawn == 1) == pytest.approx(law.sf(1) / law.sf(0), abs=0.03)
-        assert stats.kstest(run.CR[run.trials()][slots == slot], "norm", (cr, 0.1)).pvalue > 0.001
+        assert stats.kstest(run.CR[run.trials()][slots == slot], stats.norm(cr, 0.1).cdf).pvalue > 0.001
 
 
 @pytest.mark.parametrize("permanent", [False, True])

@@ -1,5 +1,6 @@
 import json
 
+import pytest
 from click.testing import CliRunner
 
 from deweave.cli.main import main
@@ -28,6 +29,7 @@ def test_json_names_the_plugins_that_ran_in_python(tmp_path):
 
 
 def test_an_infeasible_run_has_a_violation_and_no_error():
+    pytest.importorskip("pygmo")
     arguments = "jde", "--problem", "cec2006-g06", "--budget", "5", "--engine", "python"
     (record,) = json.loads(run(*arguments, "--json"))["runs"]
     assert record["violation"] > 0

@@ -1,8 +1,10 @@
 """The checkpoint file: a NumPy .npz archive of plain arrays and one JSON document. It holds no pickle."""
 
 import contextlib
+import functools
 import json
 import os
+import re
 import time
 from pathlib import Path
 from typing import Any
@@ -40,6 +42,7 @@ def write_checkpoint(checkpoint: Checkpoint) -> None:
     members: dict[str, Any] = {"document": np.frombuffer(text.encode(), np.uint8), **checkpoint.arrays}
     path = checkpoint.path
     draft = path.parent / f".{path.name}.{os.getpid()}.draft"
+    _remove_drafts_of_killed_runs(path)
     try:
         with draft.open("wb") as file:
             np.savez(file, **members)
@@ -51,6 +54,17 @@ def write_checkpoint(checkpoint: Checkpoint) -> None:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+@functools.cache  # once for each checkpoint, as its folder may be large
+def _remove_drafts_of_killed_runs(path: Path) -> None:
+    import psutil
+
+    with contextlib.suppress(OSError):
+        for file in path.parent.iterdir():
+            found = re.fullmatch(rf"\.{re.escape(path.name)}\.(\d{{1,9}})\.draft", file.name)
+            if found and not psutil.pid_exists(int(found[1])):
+                file.unlink()
 
 
 def _replace(draft: Path, path: Path) -> None:

@@ -1,5 +1,6 @@
 import collections
 import json
+import os
 import subprocess
 import sys
 import time
@@ -259,3 +260,14 @@ def test_a_run_of_the_default_goes_on_after_the_default_has_changed(tmp_path, mo
     minimize(bowl, BOX, checkpoint=tmp_path / "run", max_generations=2, **options)
     monkeypatch.setitem(algorithm_tables(), "default", {"extends": "sde-fmp"})
     assert_same(minimize(bowl, BOX, checkpoint=tmp_path / "run", **options), expected)
+
+
+def test_the_draft_that_a_kill_left_is_removed(tmp_path):
+    for name in (".run.npz.999999999.draft", f".run.npz.{os.getppid()}.draft", ".other.npz.999999999.draft"):
+        (tmp_path / name).touch()
+    deweave.minimize(lambda x: x @ x, [(-1, 1)], algorithm="jde", budget=50, checkpoint=tmp_path / "run.npz")
+    assert {file.name for file in tmp_path.iterdir()} == {
+        "run.npz",
+        f".run.npz.{os.getppid()}.draft",
+        ".other.npz.999999999.draft",
+    }

@@ -18,9 +18,9 @@ from ..core.fields import Link, fields_of_kind
 from ..core.hooks import ARGUMENTS, LOOP_HOOKS, TRIAL_HOOKS, hookimpl, plugin_manager
 from ..core.limits import MAX_BUDGET, MAX_COORDINATES, MAX_DIM, MAX_PLUGINS, MAX_POPULATION
 from ..core.plan import Plan
+from ..provenance.fingerprint import fingerprint, source_files
 from .algorithm import Algorithm
 from .conflicts import check_compatible, check_stages
-from .fingerprint import fingerprint, source_files
 from .parts import Part, resolve_parts
 
 DEFAULT_BUDGET = "10000 * D"

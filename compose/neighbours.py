@@ -17,7 +17,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, ClassVar
 
-from .origins import PACKAGE
+from ..provenance.origins import PACKAGE
 
 _lock = threading.RLock()
 

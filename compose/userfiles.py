@@ -1,10 +1,9 @@
 """Loading what `file.py:name` and `package.module:name` refer to."""
 
-import contextlib
 import importlib
 import traceback
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import ModuleType
 from typing import Any
 
 from ..core.errors import DeweaveError, suggest
@@ -43,13 +42,6 @@ def load_module(source: str, folder: Path, where: str) -> ModuleType:
         return Folder.at(path.parent).run(path) if source.endswith(".py") else importlib.import_module(source)
     except (Exception, SystemExit) as error:
         raise DeweaveError(f"{where}: cannot load {source}{_line(error, path)}: {_text(error)}") from error
-
-
-def importing_as(function: FunctionType) -> contextlib.AbstractContextManager[None]:
-    """Within this, an import finds what the same import in the function would."""
-    importer = getattr(function, "__builtins__", {}).get("__import__")
-    folder = getattr(importer, "__self__", None)
-    return folder.entered() if isinstance(folder, Folder) else contextlib.nullcontext()
 
 
 def _line(error: BaseException, path: Path) -> str:

@@ -4,11 +4,11 @@ import functools
 from typing import Any, Protocol, cast
 
 from ..compose.assembly import Assembly
-from ..compose.fingerprint import fingerprint
 from ..core import skeleton
 from ..core.choice import Choice
 from ..core.errors import DeweaveError, notify, suggest
 from ..core.run import Run
+from ..provenance.fingerprint import fingerprint
 from .allocation import new_run
 from .kernel import Kernel
 from .native.availability import UnavailableError, why_unavailable

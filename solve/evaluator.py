@@ -13,7 +13,6 @@ import attrs
 import numpy as np
 
 from ..compose.algorithm import Algorithm
-from ..compose.fingerprint import is_precompiled
 from ..core.arithmetic import real_number
 from ..core.arrays import Floats
 from ..core.errors import DeweaveError, notices
@@ -22,6 +21,7 @@ from ..engines.native.availability import why_unavailable
 from ..engines.objective import Objective, to_floats
 from ..engines.pacing import SLICE_SECONDS, Pacer
 from ..problems.problem import Problem
+from ..provenance.fingerprint import is_precompiled
 from .constraints import violations_at
 from .ledger.gauge import Gauge, Tabulator
 from .ledger.readings import VALUE, VIOLATION, Reading, as_readings, as_table

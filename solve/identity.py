@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..compose.fingerprint import Walk
 from ..core.arrays import Floats
 from ..core.errors import DeweaveError
+from ..provenance.fingerprint import SCHEME, Walk
 from .evaluator import Evaluator
 from .ledger.readings import VALUE, VIOLATION, keys_of
 from .optimizer import Optimizer
@@ -24,7 +24,7 @@ _WAY_OUT = "Choose another path to start afresh, or pass vouch=True if the store
 
 
 class Identity:
-    """Without a path it does nothing."""
+    """Checks that a checkpoint matches the objective. Without a path it does nothing."""
 
     def __init__(self, optimizer: Optimizer, evaluator: Evaluator, path: Path | None) -> None:
         self._optimizer, self._evaluator, self._path = optimizer, evaluator, path
@@ -40,7 +40,8 @@ class Identity:
             noise = self._optimizer.noise.bit_generator
             state = noise.state
             probed, noise.state = self._probe(), state
-            if self._code not in notes.get("objective", [self._code]):
+            hashes = [each for each in notes.get("objective", ()) if each.startswith(SCHEME)]
+            if hashes and self._code not in hashes:
                 self._warn(
                     "the objective, its arguments or its constraints have changed since the checkpoint was written, "
                     f"in their code or in what they hold. The run goes on, as {probed} stored points gave no sign of "
@@ -124,4 +125,5 @@ class Identity:
 
     def _hash(self) -> str:
         evaluator = self._evaluator
-        return Walk((evaluator.fun, evaluator.args, [c.function for c in evaluator.task.constraints])).readable
+        walk = Walk((evaluator.fun, evaluator.args, [c.function for c in evaluator.task.constraints]))
+        return f"{SCHEME} {walk.readable}"

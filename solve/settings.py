@@ -12,13 +12,13 @@ import numpy as np
 
 from ..compose.algorithm import Algorithm
 from ..compose.assembly import Assembly
-from ..compose.fingerprint import Walk
 from ..compose.loading import algorithm_from_table, load_algorithm
 from ..core.arithmetic import whole_number
 from ..core.arrays import Floats
 from ..core.errors import DeweaveError
 from ..core.limits import MAX_BUDGET, MAX_POPULATION
 from ..engines.objective import ReturnError, to_floats
+from ..provenance.fingerprint import Walk
 from .task import Task, read_flag
 
 USES_DEFAULT = "use of the default algorithm"

@@ -4,17 +4,20 @@ import contextlib
 import sqlite3
 from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import attrs
 
 from ..compose.neighbours import Folder
 from ..core.errors import notices
+from ..provenance.recheck import Check, Recheck
 from . import reuse
+from .closing import check_data
 from .design import keys
 from .design.definition import Study
 from .design.identity import Inspector
 from .design.plan import Cell, plan
-from .design.recheck import Recheck, Replay
+from .editions import with_editions
 from .execution import local
 from .execution.batches import Backlog
 from .execution.jobs import Finished, Job, compile_job
@@ -52,8 +55,10 @@ class Machinery:
             return local.run_on_workers(backlog, self.engine, self.workers, self.time_limit)
         return local.run_here(backlog, self.engine, self.time_limit)
 
-    def judge(self, rechecks: Sequence[tuple[Cell, Recheck | Replay]]) -> list[str]:
-        """Where the runs are done, since the objective may work nowhere else, or crash, or hang."""
+    def judge(self, rechecks: Sequence[tuple[Cell, Check]]) -> list[Any]:
+        """Carry out checks where the runs are done, since the objective may work nowhere else, or crash, or hang."""
+        if not rechecks:
+            return []
         backlog = Backlog(
             (number, attrs.evolve(cell, recheck=recheck), [(recheck.instance, recheck.seed)])
             for number, (cell, recheck) in enumerate(rechecks)
@@ -68,13 +73,13 @@ class Machinery:
 def count_runs(study: Study, folder: Path, retry_failed: bool, vouch: bool) -> Counts:
     """Check the study, but evaluate and write nothing."""
     with _planned(study, runs_here=False) as cells, database.reading_if_stored(folder) as db:
-        if db is None:
-            return _counts(study, reuse.missing_runs(None, study, cells, retry_failed))
-        cells = reuse.with_editions(db, cells, None)
+        cells = with_editions(db, cells, None)
         missing = reuse.missing_runs(db, study, cells, retry_failed)
         changes = reuse.changes_behind(db, study, cells, missing)
         kept = {change.cell.key: change.runs for change in reuse.vouched(db, changes, None) if vouch}
     reuse.explain([change for change in changes if change.cell.key not in kept], not vouch)
+    if not vouch and any(change.may_be_checked for change in changes):
+        notices.warning("The study will first repeat three runs of each such cell, and keep all if these are the same.")
     left = {key: (cell, [run for run in runs if run not in kept.get(key, ())]) for key, (cell, runs) in missing.items()}
     return _counts(study, left)
 
@@ -85,18 +90,17 @@ def complete(
     runs_here = not machinery.workers and machinery.scheduler is None
     with _planned(study, runs_here) as planned, database.writing(folder) as commits:
         store, db = Store(commits), commits.db
-        cells = reuse.with_editions(db, planned, machinery.judge)
+        cells = with_editions(db, planned, machinery.judge)
+        found = reuse.changes_behind(db, study, cells, reuse.missing_runs(db, study, cells, retry_failed))
+        changes = reuse.keep_runs(store, found, vouch, machinery.judge)
         missing = reuse.missing_runs(db, study, cells, retry_failed)
-        changes = reuse.changes_behind(db, study, cells, missing)
-        if kept := reuse.vouched(db, changes, machinery.judge) if vouch else []:
-            reuse.adopt(store, kept)
-            missing = reuse.missing_runs(db, study, cells, retry_failed)
-            adopted = {change.cell.key for change in kept}
-            changes = [change for change in changes if change.cell.key not in adopted]
         reuse.explain(changes, not vouch)
         _compile_once(study, [cell for cell, _ in missing.values()], machinery.engine, sent=not runs_here)
+        if missing and not runs_here and cells[0].sources.names_modules:
+            # A check of no points has a worker compare its modules with ours, before the store is changed.
+            machinery.judge([(cells[0], Recheck([], [], cells[0].case.instance))])
         numbers, retired = store.register(study, cells)
-        if retired and (changes or not kept):
+        if retired and (changes or not found):
             notices.warning(
                 f"{retired[1]:,} stored runs no longer belong to the study. "
                 f"They are kept apart, as the study '{retired[0]}'."
@@ -112,6 +116,7 @@ def complete(
                 for finished in arrivals:
                     store.add(finished)
                     show()
+            check_data(store, {setups[key]: cell for key, (cell, _) in missing.items()}, machinery.judge)
         commits.close()
         failed = _report_failures(db, study, *earlier)
     return attrs.evolve(_counts(study, missing), failed=failed, failed_earlier=earlier[0])

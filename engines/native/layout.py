@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from ...compose.fingerprint import fingerprint
 from ...core.choice import Choice
 from ...core.plugin import is_plugin
 from ...core.run import Run
+from ...provenance.fingerprint import fingerprint
 from .cells import Cells, cell_type
 from .forms import Form, NoFormError, form_of
 

@@ -16,8 +16,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ...compose.fingerprint import Walk
 from ...core.errors import notify
+from ...provenance.fingerprint import Walk
 from . import cache, imports
 from .availability import loading, require_numba
 from .entries import CompileError, Entry

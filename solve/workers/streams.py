@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...compose.origins import PACKAGE, is_installed, package_of
+from ...provenance.origins import PACKAGE, is_installed, package_of
 
 T = TypeVar("T")
 

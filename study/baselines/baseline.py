@@ -7,10 +7,10 @@ from typing import Any
 
 import attrs
 
-from ...compose.fingerprint import fingerprint
 from ...compose.userfiles import file_of, load_object, split_reference
 from ...core.errors import DeweaveError, known_name, suggest
 from ...problems.extras import import_extra
+from ...provenance.fingerprint import fingerprint
 from .built_in import BUILT_IN
 
 

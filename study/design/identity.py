@@ -8,14 +8,15 @@ from pathlib import Path
 
 import attrs
 
-from ...compose.bytecode import source_digest
-from ...compose.contents import file_digest
-from ...compose.fingerprint import Walk
 from ...compose.neighbours import Folder
 from ...compose.references import LiveClass
 from ...compose.userfiles import file_of, load_object, split_reference
 from ...core.errors import DeweaveError, notices
-from .imports import loaded_modules, with_their_imports
+from ...provenance.code import source_digest
+from ...provenance.contents import file_digest
+from ...provenance.fingerprint import SCHEME, Walk
+from ...provenance.imports import Imported, loaded_modules
+from ...provenance.origins import import_root, is_installed, module_of
 from .sources import Expected, Sources
 
 _Source = Sequence[bytes]  # the name in a reference, and the files behind it
@@ -27,14 +28,19 @@ class Facts:
 
     settings: Mapping[str, str]
     code: Mapping[str, str]
+    origin: str = ""  # a hash of where the user's code lies, since copies of it may read different data
+    scheme: str = SCHEME
 
 
 @attrs.frozen
 class Code:
     identity: str
     readable: str  # what another process finds for the same code
+    unversioned: str  # the same without the versions of libraries
     parts: Mapping[str, str]
-    root: Path | None  # the user's folder
+    libraries: Mapping[str, str]  # their versions, by the words for them
+    imports: Sequence[str]  # the loaded modules that it imports when it is called
+    origin: str
 
 
 # A counter or a cache that our own runs have filled is no edit. From the identity after them, to the code before.
@@ -73,19 +79,19 @@ class Inspector:
         is_new = id(subject) not in self._seen
         code, walk = self._look(subject, ())
         if is_new and walk.files:
-            self._follow_live(walk, is_class=isinstance(use, LiveClass))
+            self._follow_live(code, walk, is_class=isinstance(use, LiveClass))
         return code
 
     def allow_for_runs(self) -> None:
         """To be called after runs in this process."""
         for subject, source, before, walk in self._seen.values():
             if walk.files or walk.opaque or source:
-                _before_runs[_code(Walk(subject), source).identity] = before
+                _before_runs[_code(subject, Walk(subject), source).identity] = before
 
     def _look(self, subject: object, source: _Source) -> tuple[Code, Walk]:
         if id(subject) not in self._seen:
-            code = _code(walk := Walk(subject), source)
-            code = attrs.evolve(_before_runs.get(code.identity, code), root=code.root)
+            code = _code(subject, walk := Walk(subject), source)
+            code = attrs.evolve(_before_runs.get(code.identity, code), origin=code.origin)
             self._seen[id(subject)] = subject, source, code, walk
         return self._seen[id(subject)][2:]
 
@@ -94,17 +100,21 @@ class Inspector:
         reference = f"{path}:{split_reference(use)[1]}" if path else use
         if reference not in self._uses:
             subject = load_object(use, folder, "use")
-            home = path or getattr(sys.modules.get(split_reference(use)[0]), "__file__", None)
-            files = self._take_in(Walk(subject).files, path, Path(home).resolve() if home else None)
+            files, module = Walk(subject).files, split_reference(use)[0]
+            home = None if path else getattr(sys.modules.get(module), "__file__", None)
+            if home and not is_installed(module.partition(".")[0]):
+                files.add(Path(home).resolve())
+            files = self._take_in(files, path)
             foreign = self._refuse_edited(files)
             self._uses[reference] = [split_reference(use)[1].encode(), *(file.read_bytes() for file in files)]
             code, _ = self._look(subject, self._uses[reference])
+            self._expect_imports(code)
             # A file is run anew on each worker, so a clock or a scratch array may differ there without any edit.
             is_strict = not path or not self._preloaded.isdisjoint(foreign)
             self._expected[reference] = Expected(code.readable, code.parts, is_strict)
         return self._uses[reference]
 
-    def _follow_live(self, walk: Walk, is_class: bool) -> None:
+    def _follow_live(self, code: Code, walk: Walk, is_class: bool) -> None:
         """An objective travels to workers with its helpers, and a class without. Neither takes what it imports."""
         main = getattr(sys.modules["__main__"], "__file__", None)
         files = walk.files - {Path(main).resolve() if main else None}
@@ -112,16 +122,23 @@ class Inspector:
             self._refuse_edited(self._take_in(files))
         elif edited := _edited_since_import(files):
             notices.warning(f"{edited}: was edited after it was imported, so the study uses the earlier code.")
-        for name in sorted(walk.imports):
-            code, imported = self._look(sys.modules[name], ())
-            self._refuse_edited(self._take_in(imported.files))
-            self._expected[name] = Expected(code.readable, code.parts, strict=True)
+        self._refuse_edited(self._take_in(set(walk.imported.files)))
+        self._expect_imports(code)
 
-    def _take_in(self, files: set[Path], script: Path | None = None, home: Path | None = None) -> set[Path]:
-        found = with_their_imports(files, script, home)
-        self._files |= {file: file_digest(file) for file in found}
-        self._roots |= {root for root in found.values() if not script or root != script.parent}
-        return set(found)
+    def _expect_imports(self, code: Code) -> None:
+        """Workers import these modules too, and must find the same values in them."""
+        for name in code.imports:
+            imported, _ = self._look(sys.modules[name], ())
+            self._expected[name] = Expected(imported.readable, imported.parts, strict=True)
+
+    def _take_in(self, files: set[Path], script: Path | None = None) -> set[Path]:
+        """The files with their packages and all that these import. `script` is a file that is run by its path."""
+        imported, beside = Imported(whole_packages=True), script and script.parent
+        starts = sorted({*files, *filter(None, [script])})
+        imported.add_files((file, file.parent if file.parent == beside else import_root(file)) for file in starts)
+        self._files |= {file: file_digest(file) for file in imported.files}
+        self._roots |= {root for root in imported.files.values() if root != beside}
+        return set(imported.files)
 
     @staticmethod
     def _refuse_edited(files: set[Path]) -> set[str]:
@@ -134,16 +151,21 @@ class Inspector:
         return {module.__name__ for module in loaded_modules(files).values()}
 
 
-def _code(walk: Walk, source: _Source) -> Code:
+def _code(subject: object, walk: Walk, source: _Source) -> Code:
     """A value that cannot be read is what its files made it, if the study names them. Otherwise it is itself alone."""
     parts = {f"`{name}`" if name else "the code": part for name, part in walk.parts.items()}
     identity = walk.digest.hexdigest()[:32]
+    if not source and walk.imports:  # the program may have set other values there than their source gives
+        parts["a module that it imports"] = digest([Walk(sys.modules[name]).code for name in sorted(walk.imports)])
+        identity = digest(identity, parts["a module that it imports"])
     if walk.opaque and source:
         parts["a file"] = digest(sorted(map(source_digest, source)))
         identity = digest(walk.readable, parts["a file"])
     elif walk.opaque:
         parts[f"{walk.opaque[0]} (which deweave cannot read, and so takes as new)"] = identity[:12]
-    return Code(identity, walk.readable, parts, walk.root)
+    libraries = {f"the installed version of {name}": version for name, version in walk.libraries.items()}
+    origin = digest(sorted(map(str, walk.files)) or module_of(subject))
+    return Code(identity, walk.readable, walk.code, parts, libraries, sorted(walk.imports), origin)
 
 
 def _edited_since_import(files: set[Path]) -> Path | None:

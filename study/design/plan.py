@@ -1,10 +1,8 @@
 """Checking a whole study before anything runs, and naming each of its cells by content."""
 
 import functools
-import os
 import sys
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import attrs
@@ -15,18 +13,19 @@ from ...core.errors import DeweaveError
 from ...engines.engine import skeleton_fingerprint
 from ...engines.kernel import Kernel
 from ...problems.catalogue import is_installed_problem
+from ...provenance.recheck import Check
 from ...solve.task import Task
 from ..baselines.baseline import Baseline
 from ..recording import CONSTRAINED
 from . import keys
 from .cases import Case
 from .definition import Study
-from .identity import Facts, Inspector, digest, is_users
-from .recheck import Recheck, Replay
+from .identity import Code, Facts, Inspector, digest, is_users
 from .sources import Sources
 from .variants import Variant
 
 PYTHON = "the version of Python"
+OWN_CODE = "deweave's own code"
 
 
 @attrs.frozen(eq=False)
@@ -46,7 +45,7 @@ class Cell:
     may_drift: bool  # whether its objective could give other values without any change to its hash
     edition: int = 0  # goes up each time that it does
     revision: int = 0  # likewise, for other runs from the same code of the algorithm
-    recheck: Recheck | Replay | None = None  # to be done in place of runs
+    recheck: Check | None = None  # to be done in place of runs
 
     @property
     def key(self) -> str:
@@ -74,7 +73,6 @@ class _Problem:
     is_bounded: bool
     is_constrained: bool
     may_drift: bool
-    root: Path | None
 
 
 def plan(study: Study, inspector: Inspector | None = None) -> list[Cell]:
@@ -85,7 +83,7 @@ def plan(study: Study, inspector: Inspector | None = None) -> list[Cell]:
     def algorithms_at(dim: int, budget: int) -> list[_Algorithm]:
         return [_algorithm(study.where, variant, dim, budget, inspector) for variant in study.variants]
 
-    problems = _told_apart([_problem(study.where, case, inspector) for case in study.cases])
+    problems = [_problem(study.where, case, inspector) for case in study.cases]
     algorithms = [algorithms_at(case.dim, case.recording.budget) for case in study.cases]
     sources, cells = inspector.sources(), []
     for case, problem, its_algorithms in zip(study.cases, problems, algorithms, strict=True):
@@ -102,7 +100,7 @@ def plan(study: Study, inspector: Inspector | None = None) -> list[Cell]:
             Cell(
                 variant,
                 case,
-                content=digest(algorithm.identity, problem.identity, recorded),
+                content=digest(algorithm.identity, problem.identity, recorded, sys.implementation.cache_tag),
                 assembly=algorithm.assembly,
                 source_hashes=algorithm.source_hashes,
                 problem_hash=problem.identity,
@@ -121,26 +119,26 @@ def _algorithm(where: str, variant: Variant, dim: int, budget: int, inspector: I
     algorithm, code = variant.algorithm, {PYTHON: sys.implementation.cache_tag}
     if isinstance(algorithm, Baseline):
         is_own = ":" in algorithm.use
-        own = inspector.code_of(algorithm.function(), algorithm.use) if is_own else None
-        identity = own.identity if own else algorithm.identity()
-        code |= _within("the baseline", own.parts) if own else {"the baseline or its library": identity}
-        facts = Facts({"the algorithm": "a baseline" if is_own else algorithm.use}, code)
-        return _Algorithm(identity, algorithm.describe(), {"baseline": identity}, facts)
+        found = inspector.code_of(algorithm.function(), algorithm.use)
+        code |= _within("the baseline", found) if is_own else {OWN_CODE: found.unversioned, **found.libraries}
+        facts = Facts({"the algorithm": "a baseline" if is_own else algorithm.use}, code, found.origin)
+        return _Algorithm(found.identity, algorithm.describe(), {"baseline": found.identity}, facts)
     with keys.located(f"{where}: algorithm '{variant.name}' at D = {dim}"):
         assembly = assemble(algorithm, dim, budget)
         uses = {part.cls: algorithm.plugins[part.label].use for part in assembly.parts}
         codes = {cls: inspector.code_of(cls, use) for cls, use in uses.items()}
     built_in = {cls: use for cls, use in uses.items() if not is_users(use)}
-    code["deweave's own code"] = digest(skeleton_fingerprint(), [codes[cls].identity for cls in built_in])
+    code[OWN_CODE] = digest(skeleton_fingerprint(), [codes[cls].unversioned for cls in built_in])
     for part in assembly.parts:
-        if part.cls not in built_in:
-            code |= _within(f"the plugin '{part.label}'", codes[part.cls].parts)
+        found = codes[part.cls]
+        code |= found.libraries if part.cls in built_in else _within(f"the plugin '{part.label}'", found)
+    origin = digest([found.origin for cls, found in codes.items() if cls not in built_in])
     settings = assembly.identity(code=lambda cls: cls.__qualname__ if cls in built_in else "")
     return _Algorithm(
         digest(skeleton_fingerprint(), assembly.identity(code=lambda cls: codes[cls].identity)),
         assembly.describe(),
         {part.label: codes[part.cls].identity for part in assembly.parts},
-        Facts({"the algorithm": settings[:32]}, code),
+        Facts({"the algorithm": settings[:32]}, code, origin),
     )
 
 
@@ -159,13 +157,13 @@ def _problem(where: str, case: Case, inspector: Inspector) -> _Problem:
         added = [inspector.code_of(each.load(recipe.folder), each.use, recipe.folder) for each in recipe.constraints]
     is_ours = recipe.is_built_in and not is_installed_problem(recipe.use)
     source: object = code.identity
-    parts = _within("the objective", code.parts)
+    parts = _within("the objective", code)
     if is_ours:
         # Some of an outside suite's objects cannot be read, so the name has to stand for them.
         source = code.identity if isinstance(problem.objective, Kernel) else [recipe.use, recipe.noise, code.readable]
-        parts = {"deweave's own code for the problem": digest(source)}
+        parts = {f"{OWN_CODE} for the problem": code.unversioned, **code.libraries}
     for number, constraint in enumerate(added, 1):
-        source, parts = [source, constraint.identity], parts | _within(f"constraint {number}", constraint.parts)
+        source, parts = [source, constraint.identity], parts | _within(f"constraint {number}", constraint)
     arrays = (problem.bounds, problem.start_bounds, problem.integrality, problem.limits)
     bounds, start, integrality, limits = (None if array is None else array.tolist() for array in arrays)
     shape = {
@@ -179,11 +177,10 @@ def _problem(where: str, case: Case, inspector: Inspector) -> _Problem:
     return _Problem(
         digest(source, shape),
         problem.optimum,
-        Facts(which | shape, parts),
+        Facts(which | shape, parts, digest([each.origin for each in (code, *added)])),
         is_bounded=bool(np.isfinite(problem.bounds).all()),
         is_constrained=bool(problem.all_constraints),
         may_drift=not is_ours or bool(added),
-        root=next(filter(None, (each.root for each in (code, *added))), None),
     )
 
 
@@ -199,21 +196,10 @@ def _check_baselines(study: Study, case: Case, problem: _Problem) -> None:
         )
 
 
-def _told_apart(problems: list[_Problem]) -> list[_Problem]:
-    """The same code in two folders may read the data of each."""
-    roots: dict[str, set[Path]] = {}
-    for problem in problems:
-        roots.setdefault(problem.identity, set()).update(filter(None, [problem.root]))
-    return [
-        attrs.evolve(p, identity=digest(p.identity, p.root.relative_to(os.path.commonpath([*twins])).parts))
-        if len(twins := roots[p.identity]) > 1 and p.root
-        else p
-        for p in problems
-    ]
-
-
-def _within(owner: str, parts: Mapping[str, str]) -> dict[str, str]:
-    return {f"{name} of {owner}" if name == "the code" else f"{name} in {owner}": part for name, part in parts.items()}
+def _within(owner: str, code: Code) -> dict[str, str]:
+    """The hashes of its parts and the versions of its libraries, by the words that tell the user of a change."""
+    parts = {f"{name} {'of' if name == 'the code' else 'in'} {owner}": part for name, part in code.parts.items()}
+    return parts | dict(code.libraries)
 
 
 def _check_target(case: Case, optimum: float | None) -> None:

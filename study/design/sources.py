@@ -9,10 +9,10 @@ from typing import NamedTuple
 import attrs
 import cloudpickle
 
-from ...compose.contents import file_digest
-from ...compose.fingerprint import Walk, source_files
 from ...compose.userfiles import file_of, load_object, split_reference
 from ...core.errors import DeweaveError, notices
+from ...provenance.contents import file_digest
+from ...provenance.fingerprint import Walk, source_files
 
 # Each is looked at once, before any run, because runs may change a module's variables.
 _as_loaded: dict[str, tuple[object, Walk]] = {}
@@ -31,6 +31,11 @@ class Sources:
     files: Mapping[Path, str | None] = attrs.field(factory=dict)
     expected: Mapping[str, Expected] = attrs.field(factory=dict)
     roots: Sequence[Path] = ()  # the folders on Python's path that some of the files are imported from
+
+    @property
+    def names_modules(self) -> bool:
+        """Whether the code, when it is called, imports modules that this process has loaded already."""
+        return any(":" not in name for name in self.expected)
 
     def read(self) -> dict[Path, bytes]:
         """The content of each file, as it was when the study was planned."""

@@ -12,15 +12,15 @@ import cloudpickle
 from ...compose.algorithm import Algorithm
 from ...core.arrays import Floats
 from ...core.errors import DeweaveError
+from ...provenance.recheck import Check, Recheck, Replay, Sample
 from ...solve.series import Series
 from ..baselines.baseline import Baseline
 from ..baselines.running import BaselineSeries
 from ..design.plan import Cell
-from ..design.recheck import Recheck, Replay
 from ..design.recipes import Recipe
 from ..design.sources import Sources, pickled
 from ..recording import Record, Recording, RunId
-from .measure import Meter, reader
+from .measure import Meter, fixed_points, reader
 
 _KEPT_SERIES = 64
 _LIBRARIES = (
@@ -50,7 +50,7 @@ class Job:
     recording: Recording
     engine: str
     sources: Sources
-    recheck: Recheck | Replay | None = None
+    recheck: Check | None = None
 
     @classmethod
     def of(cls, cell: Cell, engine: str) -> "Job":
@@ -74,26 +74,35 @@ class Workbench:
 
     def work(self, job: Job, runs: Iterable[RunId]) -> Iterator[Record]:
         for run in runs:
-            if isinstance(job.recheck, Recheck):
-                yield Record(run, verdict=_rechecked(job, job.recheck))
-                continue
-            if (key := (run.setup, run.instance)) not in self._meters:
-                if len(self._meters) >= _KEPT_SERIES:
-                    del self._meters[next(iter(self._meters))]
-                with loading:
-                    series = build_series(job, run.instance)
-                self._meters[key] = Meter(series, job.recording)
-            meter = self._meters[key]
-            yield Record(run, verdict=_replayed(meter, run, job.recheck)) if job.recheck else meter.run(run)
+            match job.recheck:
+                case None:
+                    yield self._meter(job, run).run(run)
+                case Replay() as replay:
+                    yield Record(run, verdict=_replayed(self._meter(job, run), run, replay))
+                case Sample(points=0) as sample:
+                    yield Record(run, verdict=sample.of_algorithm(functools.partial(_course, job, run, sample)))
+                case check:
+                    yield Record(run, verdict=_checked_problem(job, check))
+
+    def _meter(self, job: Job, run: RunId) -> Meter:
+        if (key := (run.setup, run.instance)) not in self._meters:
+            if len(self._meters) >= _KEPT_SERIES:
+                del self._meters[next(iter(self._meters))]
+            with loading:
+                series = build_series(job, run.instance)
+            self._meters[key] = Meter(series, job.recording)
+        return self._meters[key]
 
 
-def _rechecked(job: Job, recheck: Recheck) -> str:
+def _checked_problem(job: Job, check: Recheck | Sample) -> object:
     with loading:
         try:
-            problem = job.recipe.build(recheck.instance)
+            problem = job.recipe.build(check.instance)
         finally:
             job.sources.check_files()
-    return recheck.judge(reader(problem))
+    if isinstance(check, Sample):
+        return check.of_problem(fixed_points(problem, check.points), reader(problem))
+    return check.judge(reader(problem))
 
 
 def _replayed(meter: Meter, run: RunId, replay: Replay) -> str:
@@ -102,6 +111,20 @@ def _replayed(meter: Meter, run: RunId, replay: Replay) -> str:
         return None if record.failure else (record.curve, record.violation)
 
     return replay.judge(repeat)
+
+
+def _course(job: Job, run: RunId, sample: Sample) -> list[float] | None:
+    """The values that the algorithm meets on a sphere, so that jobs which had different problems can be compared."""
+    values: list[float] = []
+
+    def sphere(x: Floats) -> float:
+        values.append(float(((x - 1) ** 2).sum()))
+        return values[-1]
+
+    with loading:
+        series = build_series(attrs.evolve(job, recipe=Recipe(sphere, job.recipe.dim, ((-5.0, 5.0),))), 1)
+    record = Meter(series, Recording(job.recording.budget)).run(run, until=sample.evaluations)
+    return None if record.failure else values[: sample.evaluations]
 
 
 def build_series(job: Job, instance: int) -> Series | BaselineSeries:

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from ...core.arrays import Floats
-from ...problems.problem import Problem, target_value
+from ...problems.problem import Problem, read_integrality, target_value
 from ...solve.evaluator import Evaluator
 from ...solve.optimizer import Optimizer
 from ...solve.series import Series
@@ -136,6 +136,16 @@ def reader(problem: Problem) -> Callable[[Floats], list[float]]:
         return [error_of(value, problem.optimum), violation, *constraints]
 
     return reading
+
+
+def fixed_points(problem: Problem, count: int) -> Floats:
+    """Points that are spread over the problem's starting box, and the same on every machine."""
+    low, high = (problem.bounds if problem.start_bounds is None else problem.start_bounds).T
+    shares = np.arange(1, count * problem.dim + 1).reshape(count, -1) * (math.sqrt(5) - 1) / 2 % 1
+    points: Floats = low + shares * (high - low)
+    whole = read_integrality(problem.integrality, problem.dim)
+    points[:, whole] = np.clip(np.round(points), np.ceil(low), np.floor(high))[:, whole]
+    return points
 
 
 def error_of(value: float, optimum: float | None) -> float:

@@ -4,8 +4,8 @@ import hashlib
 import importlib
 import os
 import sys
-from collections.abc import Mapping
-from pathlib import Path, PurePosixPath
+from collections.abc import Mapping, Sequence
+from pathlib import Path, PurePath, PurePosixPath
 
 import attrs
 import cloudpickle
@@ -33,14 +33,22 @@ class Parcel:
         job = Job.of(cell, engine)
         contents = job.sources.read()
         roots = job.sources.roots
-        common = os.path.commonpath([*roots, *(file.parent for file in contents)]) if contents else ""
+        relative = relative_paths([*roots, *(file.parent for file in contents)])
+        names = {file: relative[file.parent] / file.name for file in contents}
+        portable = _relocated(job, {file: Path(name) for file, name in names.items()})
+        files = {names[file]: content for file, content in contents.items()}
+        return cls(token, versions, portable.packed(), files, sorted(relative[root] for root in roots))
 
-        def relative(path: Path) -> PurePosixPath:
-            return PurePosixPath(*path.relative_to(common).parts)
 
-        portable = _relocated(job, {file: Path(relative(file)) for file in contents})
-        files = {relative(file): content for file, content in contents.items()}
-        return cls(token, versions, portable.packed(), files, sorted(map(relative, roots)))
+def relative_paths(folders: Sequence[PurePath]) -> dict[PurePath, PurePosixPath]:
+    """Each folder's path below the common folder of its drive, after a number for that drive."""
+    relative: dict[PurePath, PurePosixPath] = {}
+    for number, drive in enumerate(sorted({folder.anchor for folder in folders})):
+        on_drive = [folder for folder in folders if folder.anchor == drive]
+        candidates = on_drive[0], *on_drive[0].parents
+        common = next(each for each in candidates if all(folder.is_relative_to(each) for folder in on_drive))
+        relative |= {folder: PurePosixPath(str(number), *folder.relative_to(common).parts) for folder in on_drive}
+    return relative
 
 
 def open_parcel(parcel: Parcel, scratch: Path) -> Job:

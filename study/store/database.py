@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import re
 import secrets
 import sqlite3
 import tempfile
@@ -37,9 +36,12 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
             yield db
 
 
-def reading_if_stored(folder: Path) -> contextlib.AbstractContextManager[sqlite3.Connection | None]:
-    """As `reading`, but a folder without results gives None."""
-    return reading(folder) if (folder / schema.FILE_NAME).is_file() else contextlib.nullcontext()
+def reading_if_stored(folder: Path) -> contextlib.AbstractContextManager[sqlite3.Connection]:
+    """As `reading`, but a folder without results gives an empty store."""
+    if (folder / schema.FILE_NAME).is_file():
+        return reading(folder)
+    rows.create_tables(db := sqlite3.connect(":memory:"))
+    return contextlib.closing(db)
 
 
 @contextlib.contextmanager
@@ -66,8 +68,7 @@ def writing(folder: Path) -> Iterator[Commits]:
 
 
 def _read_only(file: Path) -> sqlite3.Connection:
-    address = re.sub("^file://(?!/)", "file:////", file.resolve().as_uri())  # SQLite's spelling of a Windows share
-    db = sqlite3.connect(f"{address}?mode=ro", uri=True, timeout=BUSY_SECONDS, isolation_level=None)
+    db = sqlite3.connect(rebuilding.read_only_address(file), uri=True, timeout=BUSY_SECONDS, isolation_level=None)
     db.execute("BEGIN")
     return db
 

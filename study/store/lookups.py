@@ -4,11 +4,12 @@ import collections
 import math
 import sqlite3
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
-from ..design.recheck import Recheck, Replay, StoredPoint
+from ...provenance.recheck import Recheck, Replay, StoredPoint
 from . import rows, schema
 
 Names = tuple[str, str, int]  # of a cell: algorithm, problem and dim
@@ -45,23 +46,26 @@ def editions(db: sqlite3.Connection, problem_hash: str) -> dict[int, list[int]]:
     found = collections.defaultdict(list)
     for edition, setup in db.execute(
         """SELECT edition, setups.id FROM setups LEFT JOIN (SELECT setup, max(study) AS study FROM cells GROUP BY setup)
-        ON setup = setups.id WHERE problem_hash = ? ORDER BY study DESC, setups.id DESC""",
+        ON setup = setups.id WHERE problem_hash = ? AND edition >= 0
+        ORDER BY study DESC, setups.id DESC""",
         (problem_hash,),
     ):
         found[edition].append(setup)
     return found
 
 
-def recheck_of(db: sqlite3.Connection, setups: Collection[int], vouching: bool = False) -> Recheck | None:
-    """Points of the earliest, the middle and the latest run of some setups of one problem, if there are any runs."""
+def recheck_of(
+    db: sqlite3.Connection, setups: Collection[int], vouching: bool = False, runs: int = 3
+) -> Recheck | None:
+    """Points of some setups of one problem, from the latest run, the earliest, and others spread between them."""
     where = f"setup IN ({', '.join(map(str, setups))}) AND {_WITH_A_POINT}"
     stored = db.execute(f"SELECT rowid, instance FROM runs WHERE {where} ORDER BY rowid").fetchall()
     if not stored:
         return None
     instance = stored[-1][1]
     numbers = [number for number, its_instance in stored if its_instance == instance]
-    chosen = dict.fromkeys([numbers[-1], numbers[0], numbers[len(numbers) // 2]])
-    runs = [next(rows.select(db, "SELECT * FROM runs WHERE rowid = ?", number)) for number in chosen]
+    chosen = dict.fromkeys([numbers[-1], *(numbers[len(numbers) * k // (runs - 1)] for k in range(runs - 1))])
+    found = [next(rows.select(db, "SELECT * FROM runs WHERE rowid = ?", number)) for number in chosen]
 
     def point(run: dict[str, Any], x: Any, reading: Any) -> StoredPoint:
         return StoredPoint(x, reading, vouching or run["vouched"] is not None)
@@ -74,29 +78,53 @@ def recheck_of(db: sqlite3.Connection, setups: Collection[int], vouching: bool =
         return point(run, _floats(run["best_x"]), [math.nan if run["violation"] else run["error"], run["violation"]])
 
     return Recheck.among(
-        firsts=[first(run) for run in runs if run["first_x"]],
-        bests=[best(run) for run in runs],
+        firsts=[first(run) for run in found if run["first_x"]],
+        bests=[best(run) for run in found],
         instance=instance,
-        seconds=min(run["seconds"] / run["spent"] for run in runs),
+        seconds=min(run["seconds"] / run["spent"] for run in found),
     )
 
 
-def last_use(db: sqlite3.Connection, key: str) -> int | None:
-    """The number of the last study that named a setup: 0 if none does any more, and None if it is not stored."""
-    query = "SELECT (SELECT coalesce(max(study), 0) FROM cells WHERE setup = setups.id) FROM setups WHERE key = ?"
+class Setup(NamedTuple):
+    id: int
+    last_study: int  # the number of the last study that named it, or 0 if none does any more
+
+
+def setup_of(db: sqlite3.Connection, key: str) -> Setup | None:
+    query = "SELECT id, (SELECT coalesce(max(study), 0) FROM cells WHERE setup = setups.id) FROM setups WHERE key = ?"
     found = db.execute(query, (key,)).fetchone()
-    return int(found[0]) if found else None
+    return Setup(*found) if found else None
 
 
-def replay_of(db: sqlite3.Connection, key: str) -> Replay | None:
-    """Of a setup's earliest run that its present code made, if there is one."""
+def origins_and_names(db: sqlite3.Connection, setups: Collection[int], kind: str) -> tuple[set[str], set[str]]:
+    """Where the code of some setups' "problem" or "algorithm" lay, and what studies have called it."""
+    among = f"({', '.join(map(str, setups))})"
+    facts = db.execute(f"SELECT DISTINCT {kind}_facts FROM setups WHERE id IN {among}").fetchall()
+    names = db.execute(f"SELECT DISTINCT {kind} FROM cells WHERE setup IN {among}")
+    return {(rows.document(db, number) or {}).get("origin", "") for (number,) in facts}, {name for (name,) in names}
+
+
+def replay_of(db: sqlite3.Connection, setup: int, noisy_objective: bool, vouching: bool = False) -> Replay | None:
+    """The beginning of a setup's earliest run, by preference one that its present code made."""
     query = f"""SELECT runs.*, readings FROM runs JOIN setups ON setups.id = setup
-        WHERE key = ? AND vouched IS NULL AND {_WITH_A_POINT} ORDER BY runs.rowid LIMIT 1"""
-    for run in rows.select(db, query, key):
-        checkpoints = rows.document(db, run["readings"])["checkpoints"]
-        figures = (run[column] for column in ("spent", "seconds", "violation"))
-        return Replay.of(run["instance"], run["seed"], _floats(run["curve"]), checkpoints, *figures)
+        WHERE setup = ? AND {_WITH_A_POINT} ORDER BY vouched IS NOT NULL, runs.rowid LIMIT 1"""
+    for run in rows.select(db, query, setup):
+        vouched = vouching or run["vouched"] is not None
+        replay = attrs.evolve(_replay(run), vouched=vouched, has_other_noise=vouched and noisy_objective)
+        return replay.shortened(rows.document(db, run["readings"])["checkpoints"], run["seconds"])
     return None
+
+
+def whole_replays(db: sqlite3.Connection, setup: int) -> list[Replay]:
+    """A setup's runs with the least, the median and the greatest error."""
+    query = f"SELECT rowid FROM runs WHERE setup = ? AND {_WITH_A_POINT} ORDER BY error, spent"
+    numbers = [number for (number,) in db.execute(query, (setup,))]
+    chosen = dict.fromkeys(numbers[:1] + numbers[len(numbers) // 2 :][:1] + numbers[-1:])
+    return [_replay(next(rows.select(db, "SELECT * FROM runs WHERE rowid = ?", number))) for number in chosen]
+
+
+def _replay(run: dict[str, Any]) -> Replay:
+    return Replay(run["instance"], run["seed"], _floats(run["curve"]), run["spent"], run["violation"])
 
 
 def _floats(blob: bytes) -> Any:

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...core.errors import DeweaveError, notices
-from . import database, rows, schema
+from ..design.identity import digest
+from . import agreement, database, rows, schema
 from .writer import Store
 
 JOINT_NAME = "merged"
@@ -45,9 +46,12 @@ def merge(folders: Sequence[Path], out: Path) -> Merged:
         with store.transaction():
             before = _count(store.db)
             held = [list(_studies(store.db, out, lambda _, row: row))]
+            names, samples = agreement.names_of_setups(store.db), [(out, agreement.algorithm_samples(store.db))]
             for folder in sources:
                 with database.reading(folder) as db:
-                    held.append(_take_in(store, db, folder))
+                    held.append(_take_in(store, db, folder, names))
+                    samples.append((folder, agreement.algorithm_samples(db)))
+            agreement.check_algorithms(samples)
             _define_studies(store, [studies for studies in held if studies])
             return Merged(_count(store.db) - before, _count(store.db))
 
@@ -62,8 +66,8 @@ def _studies(db: sqlite3.Connection, folder: Path, renumbered: Callable[[str, _R
         yield _Study(folder, name, notes, [renumbered("cells", cell) for cell in cells])
 
 
-def _take_in(store: Store, db: sqlite3.Connection, folder: Path) -> list[_Study]:
-    """Copy the setups and runs of another file, and return its studies."""
+def _take_in(store: Store, db: sqlite3.Connection, folder: Path, names: dict[int, agreement.Names]) -> list[_Study]:
+    """Copy the setups and runs of another file, and return its studies. `names` are those of the setups so far."""
     document = functools.cache(lambda number: number and store.document(rows.document(db, number)))
     setups: dict[int, int] = {}
 
@@ -71,18 +75,26 @@ def _take_in(store: Store, db: sqlite3.Connection, folder: Path) -> list[_Study]
         numbers = {column: document(row[column]) for column in _DOCUMENTS[table]}
         return row | numbers | {"id": None, "setup": setups.get(row.get("setup", 0))}
 
+    disagreements, its_names = 0, agreement.names_of_setups(db)
     for setup in rows.select(db, "SELECT * FROM setups"):
-        found = store.db.execute("SELECT id FROM setups WHERE key = ?", (setup["key"],)).fetchone()
-        setups[setup["id"]] = found[0] if found else rows.insert(store.db, "setups", renumbered("setups", setup))
-    disagreements = 0
+        while twin := next(rows.select(store.db, "SELECT * FROM setups WHERE key = ?", setup["key"]), None):
+            found = agreement.compare(store.db, twin, db, setup, names[twin["id"]] & its_names[setup["id"]])
+            disagreements += found.differing_runs
+            if not found.is_another_thing:
+                break
+            setup["key"], setup["edition"] = digest(setup["key"]), -1
+        number = twin["id"] if twin else rows.insert(store.db, "setups", renumbered("setups", setup))
+        setups[setup["id"]] = number
+        names[number] |= its_names[setup["id"]]
+        for kind in ("problem", "algorithm"):  # the first job may have been killed before it took its samples
+            if twin and not agreement.sample_of(store.db, twin, kind) and agreement.sample_of(db, setup, kind):
+                store.add_sample([number], kind, agreement.sample_of(db, setup, kind))
     for stored in rows.select(db, "SELECT * FROM runs ORDER BY rowid"):
         run = renumbered("runs", stored)
-        query = "SELECT failure, error, spent FROM runs WHERE setup = :setup AND seed = :seed AND instance = :instance"
-        twin = store.db.execute(query, run).fetchone()
-        if twin is None or (twin[0] is not None and run["failure"] is None):
+        query = "SELECT failure FROM runs WHERE setup = :setup AND seed = :seed AND instance = :instance"
+        same = store.db.execute(query, run).fetchone()
+        if same is None or (same[0] is not None and run["failure"] is None):
             rows.insert(store.db, "runs", run, "REPLACE")
-        elif twin[0] is None and run["failure"] is None:
-            disagreements += twin[1:] != (run["error"], run["spent"])
     if disagreements:
         notices.warning(
             f"{folder}: {disagreements:,} runs have other results than the same runs in an earlier folder, which are "
@@ -105,10 +117,10 @@ def _define_studies(store: Store, held: Sequence[Sequence[_Study]]) -> None:
     latest = [studies[-1] for studies in held]
     last_names = dict.fromkeys(study.name for study in latest)
     for name in sorted(by_name, key=last_names.__contains__):
-        store.define(name, by_name[name][-1].notes, _joined(by_name[name]))
+        store.define(name, by_name[name][-1].notes, _joined(store.db, by_name[name]))
     if len(last_names) > 1:
         try:
-            store.define(JOINT_NAME, "{}", _joined(latest))
+            store.define(JOINT_NAME, "{}", _joined(store.db, latest))
         except DeweaveError as error:
             notices.warning(f"The studies {', '.join(last_names)} stay apart. {error}")
 
@@ -122,8 +134,9 @@ def _line(cell: _Row) -> tuple[int, int]:
     return cell["instance_step"], cell["instance"] - cell["seed"] * cell["instance_step"]
 
 
-def _joined(studies: Sequence[_Study]) -> list[_Row]:
+def _joined(db: sqlite3.Connection, studies: Sequence[_Study]) -> list[_Row]:
     """Runs are numbered anew, so that one number means one seed and instance for every algorithm."""
+    agreement.check_problems(db, [(study.folder, study.cells) for study in studies])
     by_names: dict[tuple[Any, ...], list[_Row]] = {}
     by_case = collections.defaultdict(list)
     origins: dict[tuple[Any, ...], Path] = {}
@@ -135,7 +148,7 @@ def _joined(studies: Sequence[_Study]) -> list[_Row]:
             if by_names[names][0]["setup"] != cell["setup"]:
                 raise DeweaveError(
                     f"{origins[names]} and {study.folder} ran '{names[0]}' on '{names[1]}' at D = {names[2]} with "
-                    "different settings, code or versions, so their runs cannot share a cell. "
+                    "different settings, code, data or versions, so their runs cannot share a cell. "
                     "Run one of them again, or give its algorithm or problem another name."
                 )
             origins.setdefault(names, study.folder)

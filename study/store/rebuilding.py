@@ -1,9 +1,16 @@
-"""Making a sound results file of today's format from one that is older, damaged, or was left in mid-write."""
+"""Making a sound results file of today's format from one that is older, damaged, or was left in mid-write.
+
+Only SQLite may open a results file in this process. Closing any other handle on it would drop the POSIX locks of all
+connections here: see section 2.2 of https://www.sqlite.org/howtocorrupt.html.
+"""
 
 import contextlib
 import os
+import re
 import shutil
 import sqlite3
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +22,11 @@ from . import rows, schema
 LOGS = ("-wal", "-journal")  # what SQLite keeps beside a file, and needs after a kill
 _HEADER_BYTES = 100
 _MOST_MISSES = 20_000
+_COPY = """import shutil, sys
+try:
+    shutil.copyfile(*sys.argv[1:])
+except OSError as error:
+    sys.exit(error.errno or 1)"""
 
 
 def check_format(db: sqlite3.Connection, file: Path) -> int:
@@ -46,19 +58,33 @@ def kind_of(error: Exception) -> int:
     return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF
 
 
+def read_only_address(file: Path) -> str:
+    address = re.sub("^file://(?!/)", "file:////", file.resolve().as_uri())  # SQLite's spelling of a Windows share
+    return f"{address}?mode=ro"
+
+
 def has_write_ahead_log(file: Path) -> bool:
     """Format 1 used one while a study ran. SQLite cannot open such a file without writing beside it."""
-    return _header(file)[18:19] == b"\2" or Path(f"{file}-wal").exists()
+    if Path(f"{file}-wal").exists():
+        return True
+    if Path(f"{file}-journal").exists() or not file.stat().st_size:
+        return False
+    try:
+        with contextlib.closing(sqlite3.connect(f"{read_only_address(file)}&nolock=1", uri=True)) as db:
+            db.execute("PRAGMA user_version")
+    except (sqlite3.DatabaseError, UnicodeError) as error:
+        return kind_of(error) == sqlite3.SQLITE_CANTOPEN  # such a log needs locks
+    return False
 
 
 def rebuild(file: Path, target: Path) -> bool:
     """Write all that can be read and trusted to `target`, touching nothing else. Tells whether there was damage."""
     with tempfile.TemporaryDirectory(prefix="deweave-") as scratch:
         copy = Path(scratch, file.name)
-        shutil.copyfile(file, copy)
+        _copy_in_another_process(file, copy)
         for suffix in LOGS:
             with contextlib.suppress(FileNotFoundError):
-                shutil.copyfile(f"{file}{suffix}", f"{copy}{suffix}")
+                shutil.copyfile(f"{file}{suffix}", f"{copy}{suffix}")  # SQLite holds no locks on these
         cut_short = _restore_length(copy)
         with contextlib.closing(sqlite3.connect(copy)) as old, contextlib.closing(sqlite3.connect(target)) as new:
             version = 0 if is_blank(old) else check_format(old, file)
@@ -66,6 +92,11 @@ def rebuild(file: Path, target: Path) -> bool:
             if version:
                 _copy_rows(old, new, version)
             return cut_short or (version > 0 and not is_intact(old, version))
+
+
+def _copy_in_another_process(file: Path, copy: Path) -> None:
+    if code := subprocess.run([sys.executable, "-I", "-S", "-c", _COPY, file, copy]).returncode:
+        raise OSError(code, os.strerror(code), str(file))
 
 
 def _restore_length(copy: Path) -> bool:

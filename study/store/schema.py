@@ -5,6 +5,7 @@ APPLICATION_ID = 0x44455756  # "DEWV"
 FORMAT = 2
 FLOATS = "<f8"
 INTEGERS = "<i8"
+MIXED = "mixed "  # begins the key of a setup whose data changed while it was run
 
 # Each table comes after those that it refers to. Format 1 had no checksums, and nothing after a line "since format 2".
 ORDER = ("documents", "setups", "runs", "studies", "cells")
@@ -19,8 +20,9 @@ CREATE TABLE setups (
     problem_hash TEXT NOT NULL,
     readings INTEGER NOT NULL REFERENCES documents,  -- {"checkpoints": [...], "targets": [...]}
     -- since format 2
-    edition INTEGER NOT NULL DEFAULT 0,  -- goes up when the same code gives other values
-    algorithm_facts INTEGER REFERENCES documents,  -- {"settings": {what: hash}, "code": {what: hash}}
+    edition INTEGER NOT NULL DEFAULT 0,  -- goes up when the same code gives other values; -1 if it is never reused
+    algorithm_facts INTEGER REFERENCES documents,  -- {"settings": {what: hash}, "code": {what: hash}}, and
+    -- from later releases "origin", "scheme" and "sample"
     problem_facts INTEGER REFERENCES documents,
     checksum INTEGER NOT NULL
 );

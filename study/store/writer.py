@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import itertools
 import json
+import secrets
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -81,13 +82,27 @@ class Store:
                     in_python=self.document(record.in_python),
                 )
 
-    def adopt(self, cell: Cell, setup: int, runs: Collection[tuple[int, int]], despite: str) -> None:
-        """Within a transaction, copy some runs of another setup to a cell, marked as kept on the user's word."""
+    def adopt(self, cell: Cell, setup: int, runs: Collection[tuple[int, int]], despite: str | None) -> None:
+        """Within a transaction, copy some runs of another setup to a cell. `despite` is what the user vouched for."""
         own, vouch = self._setup(cell), f"{datetime.date.today()}: {despite}"
         for run in list(rows.select(self.db, "SELECT * FROM runs WHERE setup = ?", setup)):
             if (run["instance"], run["seed"]) in runs:
                 vouches = [*(rows.document(self.db, run["vouched"]) or ()), vouch]
-                rows.insert(self.db, "runs", run | {"setup": own, "vouched": self.document(vouches)}, "REPLACE")
+                vouched = self.document(vouches) if despite else run["vouched"]
+                rows.insert(self.db, "runs", run | {"setup": own, "vouched": vouched}, "REPLACE")
+
+    def add_sample(self, setups: Collection[int], kind: str, sample: Mapping[str, Any]) -> None:
+        """Within a transaction, note what the setups' "problem" or "algorithm" gives."""
+        for setup in map(self._setup_row, setups):
+            facts = rows.document(self.db, setup[f"{kind}_facts"]) | {"sample": sample}
+            rows.insert(self.db, "setups", setup | {f"{kind}_facts": self.document(facts)}, "REPLACE")
+
+    def mark_mixed(self, setups: Collection[int]) -> None:
+        """Within a transaction, see that the setups' runs are never reused. An empty setup takes over each key."""
+        for setup in map(self._setup_row, setups):
+            key = f"{schema.MIXED}{secrets.token_hex(16)}"
+            rows.insert(self.db, "setups", setup | {"key": key, "edition": -1}, "REPLACE")
+            rows.insert(self.db, "setups", setup | {"id": None})
 
     def document(self, content: object) -> int:
         text = json.dumps(content)
@@ -133,6 +148,9 @@ class Store:
             algorithm_facts=self.document(attrs.asdict(cell.algorithm_facts)),
             problem_facts=self.document(attrs.asdict(cell.problem_facts)),
         )
+
+    def _setup_row(self, setup: int) -> dict[str, Any]:
+        return next(rows.select(self.db, "SELECT * FROM setups WHERE id = ?", setup))
 
     def spare_name(self, name: str) -> str:
         taken = {row[0] for row in self.db.execute("SELECT name FROM studies")}

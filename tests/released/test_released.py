@@ -53,6 +53,7 @@ def test_the_tuning_file_runs(expected):
     assert deweave.tune("tuning.toml", "tuned", workers=0).plugins
 
 
+@pytest.mark.filterwarnings("error:.*have changed since")
 @pytest.mark.parametrize("name", pin.RUNS)
 def test_an_unfinished_checkpoint_continues(expected, name):
     calls = []

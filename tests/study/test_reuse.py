@@ -8,8 +8,8 @@ import pytest
 
 import deweave
 from deweave import DeweaveError
+from deweave.provenance.recheck import Recheck, StoredPoint
 from deweave.study import results
-from deweave.study.design.recheck import Recheck, StoredPoint
 
 STUDY = """
     algorithms = ["de-rand-1-bin"]
@@ -238,6 +238,6 @@ def test_runs_that_cannot_be_repeated_are_kept_with_a_notice(lab, caplog, monkey
     lab.write("own.py", READS_WHILE_IT_RUNS)
     lab.write("level.txt", "2")
     assert [run(lab, ON_SPHERE.format('{ baseline = "own.py:unseeded" }')).new for _ in range(2)] == [2, 0]
-    monkeypatch.setattr("deweave.study.design.recheck._REPLAY_SECONDS", 1e-3)
+    monkeypatch.setattr("deweave.provenance.recheck._REPLAY_SECONDS", 1e-3)
     assert [run(lab, ON_SPHERE.format('{ baseline = "own.py:walk" }')).new for _ in range(2)] == [2, 0]
     assert caplog.text.count("too slow or too random") == 2

@@ -14,9 +14,9 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
-from ....compose.fingerprint import package_of
 from ....core.choice import Choice
 from ....core.run import Run
+from ....provenance.fingerprint import package_of
 from ..entries import CompileError, Entry
 from ..forms import Form
 from ..layout import Layout

@@ -22,8 +22,8 @@ from numba.core import (
 )
 from numba.core.registry import cpu_target
 
-from ....compose.fingerprint import is_library, names_used
 from ....core.run import SKELETONS_OWN, Run
+from ....provenance.fingerprint import is_library, names_used
 from .builder import is_counted
 from .corrections import without_cleanups
 from .frontend import is_type_test, read_function

@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+from pathlib import PureWindowsPath
 
 import psutil
 import pytest
@@ -12,6 +13,7 @@ from deweave import DeweaveError, ablate
 from deweave.cli.main import main
 from deweave.experiments.comparison import run_study
 from deweave.study import results
+from deweave.study.execution.remote import relative_paths
 
 pytest.importorskip("distributed")
 
@@ -136,3 +138,8 @@ def test_an_absent_scheduler_is_reported(lab, monkeypatch):
 def test_a_malformed_address_is_reported(lab, address):
     with pytest.raises(DeweaveError, match="give the address that it prints"):
         run_study(lab.trapped_study(runs=1), lab.out, scheduler=address)
+
+
+def test_files_on_several_drives_get_relative_paths():
+    folders = [*map(PureWindowsPath, ["C:/me/project/src", "C:/me/tools", "D:/project", "//server/share/lab"])]
+    assert [*map(str, map(relative_paths(folders).get, folders))] == ["0/project/src", "0/tools", "1", "2"]

@@ -6,6 +6,8 @@ import random
 import resource
 import shutil
 import sqlite3
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -13,7 +15,7 @@ import pytest
 import deweave
 from deweave import DeweaveError
 from deweave.study import results
-from deweave.study.store import database
+from deweave.study.store import database, rebuilding
 
 FORMAT_1 = Path(__file__).parents[2] / "released/ecd7371"
 KEYS = {"algorithms": "de-rand-1-bin", "problems": "sphere", "dims": 2, "runs": 60, "budget": 10}
@@ -159,3 +161,21 @@ def test_a_full_disk_leaves_the_stored_runs_whole(lab):
     kept = lab.stored()
     assert 0 < kept < 150
     assert deweave.run_study(study, lab.out, workers=0, engine="python").new == 150 - kept
+
+
+@pytest.mark.parametrize("read", [rows, lambda out: rebuilding.rebuild(out / "results.sqlite", out.parent / "copy")])
+def test_reading_keeps_the_locks_of_a_writer_in_the_same_process(out, read):
+    file = out / "results.sqlite"
+    rival = "import sqlite3, sys; sqlite3.connect(sys.argv[1], timeout=0).execute('BEGIN IMMEDIATE')"
+    with contextlib.closing(sqlite3.connect(file, isolation_level=None)) as writer:
+        writer.execute("BEGIN IMMEDIATE")
+        read(out)
+        assert b"database is locked" in subprocess.run([sys.executable, "-c", rival, file], capture_output=True).stderr
+
+
+def test_a_file_that_was_switched_to_a_write_ahead_log_is_read_without_writing(out):
+    expected = rows(out)
+    with contextlib.closing(sqlite3.connect(out / "results.sqlite")) as db:
+        db.execute("PRAGMA journal_mode = WAL")
+    before = contents(out)
+    assert (rows(out), contents(out)) == (expected, before)

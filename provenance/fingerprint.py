@@ -5,8 +5,6 @@ What cannot be shown to be the same is different. Only data files and the enviro
 
 import contextlib
 import hashlib
-import importlib
-import importlib.util
 import inspect
 import operator
 import re
@@ -21,18 +19,22 @@ from typing import Any
 import attrs
 import numpy as np
 
-from . import origins
-from .bytecode import Import, Reading, read_code
+from . import imports, origins
+from .code import Reading, code_digest, read_code, source_digest
+from .code import names_used as names_used
 from .contents import attributes_of, contents_of, file_digest
 from .origins import PACKAGE, module_of
 from .origins import package_of as package_of
-from .userfiles import importing_as
+
+# Hashes can be compared only under one scheme. Raise the number when unchanged code gets another hash.
+SCHEME = "syntax 1"
 
 _PLAIN = {type(None), bool, int, float, complex, str, bytes, range, type(...)}
 _COLLECTIONS = {tuple, list, set, frozenset, dict}
-_NEVER_FOLLOWED = {"numpy", "scipy", "pandas", *sys.stdlib_module_names}
+# Their versions stand for their code, also in the key of compiled code.
+_DEPENDENCIES = {"numpy", "scipy", "numba", "pandas", "matplotlib", "attr", "attrs", "pluggy", "greenlet"}
+_NEVER_FOLLOWED = _DEPENDENCIES | sys.stdlib_module_names
 _PLUGIN_KIT = (f"{PACKAGE}.core.", f"{PACKAGE}.plugins.")
-_DYNAMIC_IMPORTS = {"import_module", "__import__", "modules"}
 _SELF_DESCRIPTIONS = ("__name__", "__qualname__", "__doc__")
 # What Python and its libraries note in a module or class, and that decides nothing that it computes.
 _BOOKKEEPING = re.compile(
@@ -45,20 +47,14 @@ _HEAP_TYPE = 1 << 9
 _tokens: dict[int, tuple[str, object]] = {}
 
 
-def fingerprint(subject: object) -> str:
-    """Changes with the code, helpers and values behind an object; not with comments, docstrings or its folder."""
-    return Walk(subject).digest.hexdigest()[:32]
+def fingerprint(subject: object, compiled: bool = False) -> str:
+    """A hash that changes with the code and values behind an object, not with comments, docstrings or its folder."""
+    return Walk(subject, compiled).digest.hexdigest()[:32]
 
 
 def source_files(subject: object) -> list[Path]:
     """The files behind a function or class that belong to no installed package."""
     return sorted(Walk(subject).files)
-
-
-def names_used(code: CodeType) -> list[str]:
-    """The global and attribute names in a function, its nested functions included."""
-    nested = [name for inner in code.co_consts if isinstance(inner, CodeType) for name in names_used(inner)]
-    return list(dict.fromkeys([*code.co_names, *nested]))
 
 
 def is_precompiled(subject: object) -> bool:
@@ -75,19 +71,27 @@ class Walk:
     """One pass over an object and everything that it refers to, short of libraries' code.
 
     `digest` covers all of it. A value that cannot be read counts as that very object in this process; `opaque` names
-    such values, and `readable` is the hash without them. The user's modules that functions import are imported now.
+    such values, and `readable` is the hash without them. `code` also leaves out the versions of `libraries`.
     """
 
-    def __init__(self, subject: object) -> None:
-        """The package of the subject, or of a tuple's first item, is followed even if it is an installed one."""
+    def __init__(self, subject: object, compiled: bool = False) -> None:
+        """The package of the subject, or of a tuple's first item, is followed even if it is an installed one.
+
+        With `compiled`, it covers all that a compiler may freeze: the values and functions that the subject reaches in
+        installed packages, and paths as they are.
+        """
         self.digest = hashlib.sha256()
         self.opaque: list[str] = []
         self.files: set[Path] = set()
-        self.imports: set[str] = set()  # the user's modules that are imported inside functions
+        self.libraries: dict[str, str] = {}
+        self.imports: set[str] = set()  # the user's modules that functions import, if Python has done so already
         self.precompiled: list[object] = []  # functions that their author passed to numba
-        self.root: Path | None = None  # the user's folder, which paths in the code are taken as relative to
+        self._root: Path | None = None  # the user's folder, which paths in the code are taken as relative to
+        self._moving: list[Path] = []
+        self._compiled = compiled
         home = package_of(subject[0] if isinstance(subject, tuple) and subject else subject)
         self._home = "" if home in _NEVER_FOLLOWED else home
+        self.imported = imports.Imported()  # what functions may import when they are called
         self._label = ""
         self._parts: dict[str, Any] = {}
         self._seen: dict[int, tuple[int, object]] = {}
@@ -97,6 +101,8 @@ class Walk:
         self._file_names: set[str] = set()
         self._found: list[tuple[str, object]] = []
         self._run(subject)
+        self.code = self.digest.hexdigest()[:32]
+        self.digest.update(repr(sorted(self.libraries.items())).encode())
         self.readable = self.digest.hexdigest()[:32]
         self.digest.update("".join(map(_token, self._unread)).encode())
 
@@ -125,13 +131,19 @@ class Walk:
 
     def _note(self, *facts: object) -> None:
         text = repr(facts)
-        if self.root and self.root.name:
-            text = text.replace(repr(str(self.root))[1:-1], "<folder>")
+        if self._root and self._root.name and not self._compiled and self._root.parts[1] in text:
+            self._moving = self._moving or imports.folders_that_move(self._root, self.files)
+            for level, folder in enumerate(self._moving):
+                text = re.sub(re.escape(repr(str(folder))[1:-1]) + r"(?![\w.-])", f"<folder {level}>", text)
         data = text.encode()
         self.digest.update(data)
         if self._label not in self._parts:
             self._parts[self._label] = hashlib.sha256()
         self._parts[self._label].update(data)
+
+    def _note_library(self, package: str) -> None:
+        if version := origins.version_of(package):
+            self.libraries[package] = version
 
     def _follow(self, *values: object) -> None:
         self._found += ((self._label, value) for value in values)
@@ -148,12 +160,19 @@ class Walk:
         package = module.partition(".")[0]
         return package != self._home and origins.is_installed(package)
 
+    def _stops_at(self, module: str) -> bool:
+        """Whether names and a version stand for the module's values and functions. The version is noted."""
+        if not self._is_library(module):
+            return False
+        self._note_library(package := module.partition(".")[0])
+        return not self._compiled or package in _NEVER_FOLLOWED
+
     def _visit(self, value: Any) -> None:
         kind = type(value)
         if kind in _PLAIN:
             return self._note(hex(value) if kind is int else value, kind.__name__)
         if issubclass(kind, np.generic) and not value.dtype.hasobject:
-            return self._note(value.dtype, value.tobytes())
+            return self._note(value.dtype, value if value.dtype.char in "gGV" else value.tobytes())
         if kind not in (tuple, frozenset):  # whether these are shared is an accident
             if id(value) in self._seen:
                 return self.digest.update(b"again %d;" % self._seen[id(value)][0])
@@ -163,7 +182,7 @@ class Walk:
         if issubclass(kind, np.ndarray):
             return self._visit_array(value)
         if kind is CodeType:
-            return self._note(read_code(value).digest)
+            return self._note(code_digest(value))
         if kind is FunctionType:
             return self._visit_function(value)
         if issubclass(kind, ModuleType):
@@ -184,7 +203,9 @@ class Walk:
     def _visit_array(self, value: Any) -> None:
         array = np.asarray(value)
         self._note(array.dtype, array.shape, array.flags.c_contiguous)
-        if array.dtype.hasobject:
+        if array.dtype.names:  # the padding between fields, like that in a long double, holds any bytes
+            self._follow(*(array[name] for name in array.dtype.names))
+        elif array.dtype.hasobject or array.dtype.char in "gG":
             self._follow(array.tolist())
         else:
             self._note(hashlib.sha256(array.tobytes()).hexdigest())
@@ -192,9 +213,9 @@ class Walk:
             self._follow(type(value), attributes_of(value))
 
     def _visit_module(self, module: ModuleType) -> None:
-        """One that is handed around or imported in a function, so that any of its names may be read."""
-        if self._is_library(module.__name__):
-            self._note(module.__name__, origins.imported_version(package_of(module)))
+        """A module that is handed around, so that any of its names may be read."""
+        if self._stops_at(module.__name__):
+            self._note(module.__name__)
         elif package_of(module) == PACKAGE and not module.__name__.startswith(_PLUGIN_KIT):
             self._note(module.__name__, origins.own_source_digest())
         else:
@@ -206,23 +227,25 @@ class Walk:
 
     def _visit_function(self, function: FunctionType) -> None:
         module = str(function.__globals__.get("__name__"))  # a decorator copies `__module__`
-        if self._is_library(module_of(function)) and _is_importable(function):
+        if self._stops_at(module_of(function)) and _is_importable(function):
             return self._note_by_name(function)
-        reading = read_code(function.__code__)
-        self._note(reading.digest)
+        is_ours = module.partition(".")[0] == PACKAGE
+        is_users = not is_ours and not self._is_library(module)
+        # Compiled code is for one Python anyway, and parsing deweave's own files would slow down every start.
+        self._note(code_digest(function.__code__, by_syntax=is_users or not self._compiled))
         for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
             with contextlib.suppress(ValueError):  # an empty cell
                 self._found.append((self._label if self._is_library(module) else name, cell.cell_contents))
         self._follow(function.__defaults__, function.__kwdefaults__, tuple(_members(vars(function))))
-        if self._is_library(module):  # a library made it, from the values just followed
-            return self._note(origins.imported_version(module.partition(".")[0]))
+        if self._stops_at(module):  # a library made it, from the values just followed
+            return None
         self._record(function.__code__.co_filename, module)
-        is_ours = module.partition(".")[0] == PACKAGE
+        reading = read_code(function.__code__)
         if not is_ours:
             self._definitions.append(function)
             self._attributes |= reading.attributes
         self._follow_globals(function, reading, is_ours)
-        return self._follow_imports(function, reading, is_ours)
+        return None if self._is_library(module) else self._follow_imports(function, reading, is_ours)
 
     def _follow_globals(self, function: FunctionType, reading: Reading, is_ours: bool) -> None:
         namespace = function.__globals__
@@ -235,7 +258,7 @@ class Walk:
     def _follow_path(self, name: str, value: Any, attributes: Iterable[str], is_ours: bool) -> None:
         """Of a module, only the name that the code reads from it counts."""
         for attribute in attributes:
-            if not isinstance(value, ModuleType) or self._is_library(value.__name__):
+            if not isinstance(value, ModuleType) or self._stops_at(value.__name__):
                 break
             if attribute not in vars(value) and not (package_of(value) == PACKAGE and hasattr(value, attribute)):
                 break
@@ -248,34 +271,36 @@ class Walk:
         self._found.append((name, value))
 
     def _follow_imports(self, function: FunctionType, reading: Reading, is_ours: bool) -> None:
-        imports = list(reading.imports)
-        if not is_ours and not _DYNAMIC_IMPORTS.isdisjoint(name for path in reading.paths for name in path):
+        """The user's modules count by their source, since the function may never come to import them."""
+        names = list(reading.imports)
+        if not is_ours and not imports.DYNAMIC_IMPORTS.isdisjoint(name for path in reading.paths for name in path):
             named = [function.__globals__.get(path[0]) for path in reading.paths]
-            texts = {*reading.texts, *(text for text in named if isinstance(text, str))}
-            imports += (Import(text) for text in sorted(texts) if re.fullmatch(r"[A-Za-z]\w*(\.\w+)*", text))
-        for wanted in imports:
-            with importing_as(function):
-                try:
-                    self._follow_import(wanted, function.__globals__.get("__package__"), is_ours)
-                except (Exception, SystemExit):  # the function meets the same, if it ever gets there
-                    self._note("cannot be imported", wanted)
-
-    def _follow_import(self, wanted: Import, package: str | None, is_ours: bool) -> None:
-        name = importlib.util.resolve_name("." * wanted.level + wanted.module, package)
-        top = name.partition(".")[0]
-        if top != self._home and _is_or_would_be_installed(top):
-            return self._note(name, origins.installed_version(top))
-        module = __import__(name, fromlist=wanted.names)
-        if top != PACKAGE:
-            self.imports.add(name)
-        for path in [[name] for name in wanted.names] or [[]]:
-            self._follow_path(top, module, path, is_ours)
-        return None
+            names += imports.module_names({*reading.texts, *(text for text in named if isinstance(text, str))})
+        package = str(function.__globals__.get("__package__") or "").split(".")
+        known, folder = set(self.imported.files), _folder_of(function.__globals__)
+        with folder.entered() if folder and names else contextlib.nullcontext():
+            for name in (imports.absolute(name, package) for name in names):
+                self.imported.add_module(name)
+                top, *attributes = name.split(".")
+                if top == PACKAGE:
+                    __import__(name.rpartition(".")[0] or name, fromlist=attributes[-1:])
+                    self._follow_path(top, sys.modules[top], attributes, is_ours)
+                elif top in sys.modules and not origins.is_installed(top) and not _folder_of(vars(sys.modules[top])):
+                    self.imports |= {name if name in sys.modules else name.rpartition(".")[0]} & sys.modules.keys()
+            for library in self.imported.libraries:
+                self._note_library(library)
+        for file in sorted(self.imported.files.keys() - known):
+            self._record(str(file), "")
+            self._found.append((file.name, source_digest(file.read_bytes())))
 
     def _visit_class(self, cls: type) -> None:
         if not isinstance(cls.__module__, str):  # Cython's type of its types
             return self._note(cls.__name__)
         if self._is_library(module_of(cls)) and (not cls.__flags__ & _HEAP_TYPE or _is_importable(cls)):
+            if not self._stops_at(module_of(cls)):  # its constants may be frozen, but its methods are not compiled
+                members = _members(vars(cls))
+                self._follow(*(m for m in members if isinstance(m[1], staticmethod) or not hasattr(m[1], "__get__")))
+                self._follow(cls.__bases__)
             return self._note_by_name(cls)
         file = getattr(sys.modules.get(module_of(cls)), "__dict__", {}).get("__file__")
         self._record(file, module_of(cls))
@@ -311,9 +336,11 @@ class Walk:
         return bool(cls.__flags__ & _HEAP_TYPE) and file.endswith(".py") and not self._is_library(module_of(cls))
 
     def _note_by_name(self, definition: Any) -> None:
-        self._note(package_of(definition), definition.__qualname__, origins.imported_version(package_of(definition)))
-        if package_of(definition) != "numpy":  # whose functions move between its private modules
-            self._note(module_of(definition))
+        package = package_of(definition)
+        self._note_library(package)
+        # Libraries move their functions between private modules.
+        module = package if package == "numpy" else module_of(definition).partition("._")[0]
+        self._note(module, definition.__qualname__)
 
     def _record(self, file: str | None, module: str) -> None:
         package = module.partition(".")[0]
@@ -321,7 +348,7 @@ class Walk:
             self._file_names.add(file)
             if Path(file).is_file():
                 self.files.add(path := Path(file).resolve())
-                self.root = self.root or origins.import_root(path)
+                self._root = self._root or origins.import_root(path)
 
 
 def _members(namespace: Mapping[str, Any]) -> list[tuple[str, Any]]:
@@ -343,14 +370,11 @@ def _is_importable(definition: Any) -> bool:
         return False
 
 
-def _is_or_would_be_installed(package: str) -> bool:
-    if package in sys.modules:
-        return origins.is_installed(package)
-    spec = importlib.util.find_spec(package)
-    if spec is None:
-        return False
-    place = spec.origin if spec.has_location else next(iter(spec.submodule_search_locations or ()), None)
-    return origins.is_installed_at(package, place)
+def _folder_of(namespace: Mapping[str, Any]) -> Any:
+    """The `Folder` of compose/neighbours.py, if one ran the module with these globals and so finds its imports."""
+    builtins = namespace.get("__builtins__")
+    owner = getattr(builtins.get("__import__"), "__self__", None) if isinstance(builtins, dict) else None
+    return owner if hasattr(owner, "entered") else None
 
 
 def _token(value: object) -> str:

@@ -2,6 +2,7 @@
 
 import ast
 import itertools
+import linecache
 import random
 import subprocess
 import sys
@@ -11,13 +12,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from deweave.compose.fingerprint import Walk, fingerprint
 from deweave.compose.neighbours import Folder
 from deweave.compose.userfiles import load_object
+from deweave.provenance.fingerprint import Walk, fingerprint
 
 IMPORTS = """
 import collections, dataclasses, enum, functools, operator, types, attrs, numpy as np, pandas as pd
-from scipy import interpolate, sparse, stats
+from scipy import interpolate, sparse, spatial, stats
 """
 # Each defines `held`, from which the expression beside it reads LEVEL.
 HOLDERS = {
@@ -27,6 +28,11 @@ HOLDERS = {
     "mask": ("held = np.ma.array(range(9), mask=np.arange(9) != LEVEL)", "held.sum()"),
     "spline": ("held = interpolate.CubicSpline([0, 1], [LEVEL, 0])", "held(0)"),
     "smoothing spline": ("held = interpolate.UnivariateSpline(range(5), [LEVEL] * 5)", "held(0)"),
+    "k-d tree": ("held = spatial.KDTree([[LEVEL + a] for a in range(99)])", "held.query([0])[0]"),
+    "nearest": ("held = interpolate.NearestNDInterpolator(np.eye(30), [LEVEL] * 30)", "held([1] * 30)[0]"),
+    "triangles": ("held = interpolate.LinearNDInterpolator([(0, 0), (0, 1), (1, 0)], [LEVEL] * 3)", "held(0, 0)"),
+    "padded": ("held = np.empty(9, np.dtype('i1, f8', align=True))\nheld[:] = 0, LEVEL", "held[0][1]"),
+    "long double": ("held = np.ones(9, np.longdouble) * LEVEL", "held[0]"),
     "sparse": ("held = sparse.csr_array([[LEVEL, 0]])", "held.sum()"),
     "distribution": ("held = stats.norm(LEVEL)", "held.mean()"),
     "index of a frame": ("held = pd.DataFrame({'a': [0]}, index=[LEVEL])", "held.index[0]"),
@@ -178,7 +184,8 @@ def test_another_process_finds_the_same_hash(tmp_path):
         def loss():
             return globals()
     """
-    script = "import pathlib; from deweave.compose import fingerprint as f, userfiles as u\n"
+    script = "import pathlib; from deweave.provenance import fingerprint as f\n"
+    script += "from deweave.compose import userfiles as u\n"
     script += "print(f.fingerprint(u.load_object('model.py:loss', pathlib.Path(), '')))"
     here = fingerprint(load(tmp_path, model=model))
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).strip() == here
@@ -214,3 +221,28 @@ def test_each_folder_keeps_its_own_neighbours(tmp_path):
         Path(folder, "store.py").write_text(f"level = {level}")
         losses.append(load(folder.parent, model=model))
     assert [loss() for loss in losses * 2] == [1, 2, 1, 2]
+
+
+def test_code_counts_as_it_was_loaded_whatever_its_file_holds_now(tmp_path):
+    source = "def loss():\n    return 1"
+    hashes = []
+    for folder, loaded, later in [("a", "1", "1"), ("b", "1", "1 # words"), ("c", "2", "1"), ("d", "3", "1")]:
+        loss = load(tmp_path / folder, model=source.replace("1", loaded))
+        (tmp_path / folder / "model.py").write_text("# More words.\n" + source.replace("1", later))
+        hashes.append(fingerprint(loss))
+    assert (hashes[0] == hashes[1], len(set(hashes))) == (True, 3)
+
+
+def test_a_cell_of_a_notebook_counts_by_its_source(monkeypatch):
+    def run_cell(name, docstring, level):
+        cell, namespace = f"import math\ndef loss():\n    {docstring}\n    return math.sqrt({level})\n", {}
+        monkeypatch.setitem(linecache.cache, name, (len(cell), None, cell.splitlines(keepends=True), name))
+        for statement in ast.parse(cell).body:
+            exec(compile(ast.Module([statement], []), name, "exec"), namespace)
+        return fingerprint(namespace["loss"])
+
+    assert run_cell("<cell 1>", "", 1) == run_cell("<cell 2>", "'Words.'", 1) != run_cell("<cell 3>", "", 2)
+
+
+def test_lambdas_on_one_line_differ():
+    assert len({fingerprint(each) for each in (lambda x: x + 1, lambda x: x + 2, lambda x: x - 1)}) == 3

@@ -68,6 +68,10 @@ def contents_of(value: Any) -> object:
         return value.__name__, value._objects, value.restype, value.argtypes
     if issubclass(type(value), getattr(sys.modules.get("scipy.interpolate"), "UnivariateSpline", ())):
         return value.get_knots(), value.get_coeffs(), value.ext  # the rest is workspace, partly uninitialised
+    if issubclass(type(value), getattr(sys.modules.get("scipy.spatial"), "cKDTree", ())):
+        return value.data, value.indices, value.leafsize, value.boxsize  # its nodes hold addresses
+    if issubclass(type(value), getattr(sys.modules.get("torch"), "Tensor", ())):
+        return str(value.dtype), value.detach().cpu().tolist()  # its pickle names its storage by address
     if name := _name_in_library(value):
         return name
     if seeds := _seeds_of(value):

@@ -1,0 +1,150 @@
+"""Hashing the code of a function or file by its syntax tree, and listing the names that a function reads."""
+
+import ast
+import dis
+import functools
+import hashlib
+import inspect
+import itertools
+import linecache
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from types import CodeType
+from typing import Any, NamedTuple
+
+_Function = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
+_NO_PYTHON = ast.Module([], [])
+_ATTRIBUTE_LOADS = ("LOAD_ATTR", "LOAD_METHOD")
+_NOT_READING_A_GLOBAL = ("ATTR", "METHOD", "IMPORT", "STORE", "DELETE")  # any other use of a name is taken as one
+
+
+class Reading(NamedTuple):
+    """What a function's code refers to, nested functions included."""
+
+    paths: tuple[tuple[str, ...], ...]  # each global that it reads, with the attributes that it goes on to read
+    imports: tuple[str, ...]  # "a.b" for `import a.b` and for `from a import b`; relative ones begin with dots
+    attributes: frozenset[str]
+    texts: frozenset[str]
+
+
+def read_code(code: CodeType) -> Reading:
+    return _read(code, id(code))  # code objects compare equal while their exception tables differ
+
+
+def code_digest(code: CodeType, by_syntax: bool = True) -> str:
+    """A hash of a function's code. That of its instructions is quicker, but changes with docstrings and Pythons."""
+    return _digest(code, id(code), by_syntax)
+
+
+def source_digest(source: bytes) -> str:
+    """A hash of a Python file without its comments and docstrings. Any other file counts byte for byte."""
+    return _hash(source if parsed(source) is _NO_PYTHON else _spelt(parsed(source)))
+
+
+@functools.lru_cache(256)
+def parsed(source: bytes | str) -> ast.Module:
+    """The syntax tree, which is empty if the source is no Python."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(source)
+    except (SyntaxError, ValueError):
+        return _NO_PYTHON
+
+
+@functools.lru_cache(4096)
+def _read(code: CodeType, _: int) -> Reading:
+    """Names come from the instructions, where Python has already told globals from locals."""
+    steps = [step for each in _nested(code) for step in dis.get_instructions(each) if step.opname != "EXTENDED_ARG"]
+    paths, imports = [], []
+    for index, step in enumerate(steps):
+        if step.opname == "IMPORT_NAME":
+            module, names = "." * steps[index - 2].argval + step.argval, steps[index - 1].argval
+            imports += [f"{module}{'.' * bool(step.argval)}{name}" for name in names] if names else [module]
+        elif step.opcode in dis.hasname and not any(word in step.opname for word in _NOT_READING_A_GLOBAL):
+            loads = itertools.takewhile(lambda later: later.opname in _ATTRIBUTE_LOADS, steps[index + 1 : index + 20])
+            paths.append((step.argval, *(load.argval for load in loads)))
+    return Reading(
+        tuple(sorted(set(paths))),
+        tuple(sorted(set(imports))),
+        frozenset(step.argval for step in steps if step.opname in _ATTRIBUTE_LOADS),
+        frozenset(text for each in _nested(code) for text in each.co_consts if isinstance(text, str)),
+    )
+
+
+@functools.lru_cache(4096)
+def _digest(code: CodeType, _: int, by_syntax: bool) -> str:
+    return _hash((by_syntax and _syntax_of(code)) or _instructions_of(code))
+
+
+def _syntax_of(code: CodeType) -> object:
+    """The function's parameters and body, or None unless its source, as it is now, compiles to this very code."""
+    try:
+        tree = parsed(Path(code.co_filename).read_bytes())
+    except (OSError, ValueError):  # a notebook keeps its cells in the line cache
+        tree = parsed("".join(linecache.getlines(code.co_filename)))
+    instructions = _instructions_of(code)
+    for unit in (tree, *tree.body):  # a notebook compiles each statement by itself
+        for codes, nodes in _functions_in(unit).get(code.co_name, {}).values():
+            if instructions in (compiled := [_instructions_of(each) for each in codes]):
+                bodies = [_spelt(node.body) for node in nodes]  # several for lambdas on one line
+                return _signature_of(code), bodies, compiled.index(instructions)
+    return None
+
+
+@functools.lru_cache(256)
+def _functions_in(unit: ast.Module | ast.stmt) -> dict[str, dict[int, tuple[list[CodeType], list[_Function]]]]:
+    """The compiled functions and their syntax trees, by name and first line."""
+    tree = unit if isinstance(unit, ast.Module) else ast.Module([unit], [])
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            module = compile(tree, "", "exec", dont_inherit=True)
+    except (SyntaxError, ValueError):
+        return {}
+    found: dict[str, dict[int, tuple[list[CodeType], list[_Function]]]] = {}
+    for node in ast.walk(tree):
+        if isinstance(node, _Function):
+            line = min(each.lineno for each in (node, *getattr(node, "decorator_list", ())))
+            found.setdefault(getattr(node, "name", "<lambda>"), {}).setdefault(line, ([], []))[1].append(node)
+    for code in _nested(module):
+        if code.co_firstlineno in found.get(code.co_name, ()):
+            found[code.co_name][code.co_firstlineno][0].append(code)
+    return found
+
+
+def _spelt(node: Any) -> object:
+    """A syntax tree as plain data, without docstrings, and without the empty fields that each Python adds to."""
+    if isinstance(node, list):
+        return [_spelt(item) for item in node if not (type(item) is ast.Expr and type(item.value) is ast.Constant)]
+    if isinstance(node, ast.AST):
+        fields = ((name, _spelt(value)) for name, value in ast.iter_fields(node))
+        return type(node).__name__, [field for field in fields if field[1] not in (None, [])]
+    return node
+
+
+def _instructions_of(code: Any) -> object:
+    """What stands for code without source, such as that from `exec`. Line numbers are left out."""
+    if not isinstance(code, CodeType):
+        return sorted(map(repr, code)) if isinstance(code, frozenset) else repr(code)
+    constants = [*map(_instructions_of, code.co_consts)]
+    return _signature_of(code), code.co_code, code.co_exceptiontable, code.co_names, code.co_varnames, constants
+
+
+def _signature_of(code: CodeType) -> object:
+    return tuple(inspect.getargs(code)), code.co_argcount, code.co_posonlyargcount, code.co_freevars
+
+
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _nested(constant)
+
+
+def names_used(code: CodeType) -> list[str]:
+    """The global and attribute names in a function, its nested functions included."""
+    return list(dict.fromkeys(name for each in _nested(code) for name in each.co_names))
+
+
+def _hash(content: object) -> str:
+    return hashlib.sha256(repr(content).encode()).hexdigest()

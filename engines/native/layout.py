@@ -45,7 +45,7 @@ class Layout(NamedTuple):
 
     def key(self) -> str:
         """Covers the fields and the code of the class."""
-        code = _core_fingerprint(self.cls) if self.cls in (Run, Choice) else fingerprint(self.cls)
+        code = _core_fingerprint(self.cls) if self.cls in (Run, Choice) else fingerprint(self.cls, compiled=True)
         return f"{code}{[(name, _kind_key(kind)) for name, kind in self.fields]}"
 
     def widened(self, forms: dict[str, Form]) -> "Layout":

@@ -80,7 +80,7 @@ class Request:
 
     @functools.cached_property
     def walk(self) -> Walk:
-        return Walk((self.layout.cls, *(entry.function for entry in self.entries.values())))
+        return Walk((self.layout.cls, *(entry.function for entry in self.entries.values())), compiled=True)
 
     @functools.cached_property
     def key(self) -> str:

@@ -8,7 +8,7 @@ from ..core import skeleton
 from ..core.choice import Choice
 from ..core.errors import DeweaveError, notify, suggest
 from ..core.run import Run
-from ..provenance.fingerprint import fingerprint
+from ..provenance.fingerprint import Walk
 from .allocation import new_run
 from .kernel import Kernel
 from .native.availability import UnavailableError, why_unavailable
@@ -74,4 +74,4 @@ class Engine:
 @functools.cache
 def skeleton_fingerprint() -> str:
     """A hash of the code that every run goes through, whatever its plugins."""
-    return fingerprint((skeleton.evolve, Run, Choice, new_run, new_stages, staged_phases))
+    return Walk((skeleton.evolve, Run, Choice, new_run, new_stages, staged_phases)).code

@@ -10,7 +10,6 @@ import attrs
 from ...compose.userfiles import file_of, load_object, split_reference
 from ...core.errors import DeweaveError, known_name, suggest
 from ...problems.extras import import_extra
-from ...provenance.fingerprint import fingerprint
 from .built_in import BUILT_IN
 
 
@@ -49,11 +48,6 @@ class Baseline:
     @property
     def takes_constraints(self) -> bool:
         return takes_constraints(self.function())
-
-    def identity(self) -> str:
-        """Its code and, for a built-in, its library's version, which may change the search."""
-        version = import_extra(BUILT_IN[self.use][1], "baselines", self.use).__version__ if self.use in BUILT_IN else ""
-        return f"{fingerprint(self.function())} {version}".strip()
 
     def describe(self) -> dict[str, Any]:
         """In the form of an assembly, for the store and the report."""

@@ -18,7 +18,7 @@ from ..core.arrays import Floats
 from ..core.errors import DeweaveError
 from ..core.limits import MAX_BUDGET, MAX_POPULATION
 from ..engines.objective import ReturnError, to_floats
-from ..provenance.fingerprint import Walk
+from ..provenance.fingerprint import SCHEME, Walk
 from .task import Task, read_flag
 
 USES_DEFAULT = "use of the default algorithm"
@@ -97,13 +97,13 @@ class Settings:
 
     def describe(self, assembly: Assembly) -> dict[str, Any]:
         """As plain data, for a checkpoint."""
-        # Built-in plugins keep their meaning across releases. Hashes are of bytecode, so they hold for one Python.
+        # Built-in plugins keep their meaning across releases. Hashes hold for one Python and one scheme.
         own_code = {part.label: Walk(part.cls).readable for part in assembly.parts if ":" in part.use}
         return {
             "bounds": self.task.bounds.tolist(),
             "integrality": self.task.whole.tolist(),
             "algorithm": assembly.describe(),
-            "plugin hashes": {sys.implementation.cache_tag: own_code},
+            "plugin hashes": {f"{sys.implementation.cache_tag} {SCHEME}": own_code},
             "budget": self.budget,
             "seed": self.seed,
             "target": self.target,

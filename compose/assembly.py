@@ -18,12 +18,18 @@ from ..core.fields import Link, fields_of_kind
 from ..core.hooks import ARGUMENTS, LOOP_HOOKS, TRIAL_HOOKS, hookimpl, plugin_manager
 from ..core.limits import MAX_BUDGET, MAX_COORDINATES, MAX_DIM, MAX_PLUGINS, MAX_POPULATION
 from ..core.plan import Plan
-from ..provenance.fingerprint import fingerprint, source_files
+from ..provenance.fingerprint import Walk, fingerprint, source_files
 from .algorithm import Algorithm
 from .conflicts import check_compatible, check_stages
 from .parts import Part, resolve_parts
 
 DEFAULT_BUDGET = "10000 * D"
+
+
+def _code_and_files(cls: type) -> str:
+    """Tell copies of a user's plugin apart, since each may read its own data."""
+    walk = Walk(cls)
+    return f"{walk.digest.hexdigest()} {sorted(walk.files)}"
 
 
 @attrs.frozen(eq=False)
@@ -95,8 +101,8 @@ class Assembly:
         """The users' own Python files behind the plugins, with the modules that these use."""
         return sorted({file for part in self.parts for file in source_files(part.cls)})
 
-    def identity(self, code: Callable[[type], str] = fingerprint) -> str:
-        """A hash of all in it that decides the results, and of no name or path."""
+    def identity(self, code: Callable[[type], str] = _code_and_files) -> str:
+        """A hash of all in it that decides the results, and of no name."""
         described = self.describe()["plugins"]
         parts = [
             [

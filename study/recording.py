@@ -84,4 +84,4 @@ class Record:
     violation: float = 0.0  # of the constraints, at the best point
     first_x: Floats | None = None  # the first point; with constraints, then also its `reading`
     in_python: tuple[str, ...] = ()  # the labels of the plugins that ran in Python
-    verdict: str | None = None  # only from a recheck, which is no run
+    verdict: object = None  # only from a check by evaluating again, which is no run

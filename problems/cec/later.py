@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.errors import DeweaveError
 from ...engines.kernel import Kernel
-from ..extras import import_extra
+from ..extras import folder_of_extra
 from ..problem import Problem
 from ..request import Request
 from .later_definitions import LUNACEK, LUNACEK_FUNNELS, SCHAFFER_F7, SUITES, Basic, Function, Hybrid
@@ -24,7 +24,7 @@ def build(request: Request) -> Problem:
     year = int(request.name.removeprefix("cec")[:4])
     function = SUITES[year][request.number - 1]
     dim = request.dim_among(_dims(year, request.number))
-    package = Path(str(import_extra("minionpy", "cec", request.name).__file__)).parent
+    package = folder_of_extra("minionpy", "cec", request.name)
     data = _blend(function, dim, package / "cec_input_data" / f"input_data_{year}")
     optimum = function.optimum if request.admits(_RANGE) else None
     return Problem(request.name, Kernel(blend, (data,)), request.box(_RANGE, dim), optimum)

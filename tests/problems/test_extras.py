@@ -12,7 +12,6 @@ from deweave.core.errors import DeweaveError
 from deweave.problems.catalogue import expand_suite, problem
 
 cocoex = pytest.importorskip("cocoex")
-pytest.importorskip("minionpy")
 pytest.importorskip("ioh")
 
 POINT = np.linspace(-40, 50, 10)

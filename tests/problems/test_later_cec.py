@@ -74,6 +74,6 @@ def test_a_run_gets_its_own_scratch_space_and_a_worker_the_same_values():
 def test_a_damaged_data_file_is_named(kept, tmp_path, monkeypatch):
     folder = shutil.copytree(DATA / "input_data_2022", tmp_path / "cec_input_data" / "input_data_2022")
     (folder / "M_1_D10.txt").write_bytes((folder / "M_1_D10.txt").read_bytes()[:kept])
-    monkeypatch.setattr(minionpy, "__file__", str(tmp_path / "__init__.py"))
+    monkeypatch.setattr(minionpy, "__path__", [str(tmp_path)])
     with pytest.raises(DeweaveError, match=r"M_1_D10\.txt cannot be read.*Install minionpy again"):
         problem("cec2022-f1", 10)

@@ -3,9 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 ADD_PACKAGES ?= $(BIN)/pip install
 FORMS ?= wheel sdist git
+PYTHONS ?= floors newest newest-complete
 WITH_BIN := PATH="$(abspath $(BIN)):$$PATH"
 
-.PHONY: demo test lint check-install check-platforms catalogue benchmarks
+.PHONY: demo test lint check-install check-platforms check-pythons catalogue benchmarks
 
 demo: $(VENV)/installed
 	$(BIN)/deweave ablate sde-fmp --problem rosenbrock --dim 30 --bounds -100 100 \
@@ -25,6 +26,9 @@ check-install: $(VENV)/installed-packaging
 
 check-platforms: $(VENV)/installed-packaging
 	$(WITH_BIN) .ci/check-platforms
+
+check-pythons: $(VENV)/installed-packaging
+	$(WITH_BIN) .ci/check-pythons $(PYTHONS)
 
 catalogue: $(VENV)/installed
 	$(BIN)/python -m deweave.authoring.catalogue > docs/catalogue.md

@@ -12,6 +12,7 @@ from ..core.fields import Link, Setting, fields_of_kind
 from ..core.plan import Plan
 from ..core.plugin import ROLES, PluginInfo, info_of
 from ..core.run import Run
+from .defaults import copy_defaults
 from .guard import GuardedRun
 from .switching import Entry
 
@@ -68,7 +69,9 @@ class Part:
                 raise
 
     def instantiate(self) -> Any:
-        return self.cls(**{key: np.array(v) if isinstance(v, list) else v for key, v in self.settings.items()})
+        plugin = self.cls(**{key: np.array(v) if isinstance(v, list) else v for key, v in self.settings.items()})
+        copy_defaults(plugin)
+        return plugin
 
 
 def resolve_parts(plugins: dict[str, Entry], dim: int) -> list[Part]:

@@ -119,5 +119,31 @@ def fields_of_kind(cls: type, kind: type) -> list[tuple["attrs.Attribute[Any]", 
     return [(field, field.metadata[_KEY]) for field in attrs.fields(cls) if isinstance(field.metadata.get(_KEY), kind)]
 
 
+def with_defaults(cls: type, fields: list["attrs.Attribute[Any]"]) -> list["attrs.Attribute[Any]"]:
+    """The fields of a plugin class, each with the default that the class body gives it.
+
+    State that `initialize` allocates needs only its annotation, and starts as None.
+    """
+    fields = [_with_subclasses_default(cls, field) for field in fields]
+    return [field.evolve(default=None) if field.default is attrs.NOTHING else field for field in fields]
+
+
+def _with_subclasses_default(cls: type, field: "attrs.Attribute[Any]") -> "attrs.Attribute[Any]":
+    """attrs would ignore a plain `name = value` in a subclass."""
+    if not field.inherited:  # type: ignore[attr-defined]
+        return field
+    for base in cls.__mro__:
+        if any(own.name == field.name and not own.inherited for own in vars(base).get("__attrs_attrs__", ())):
+            return field
+        if field.name in vars(base):
+            break
+    default, declaration = getattr(cls, field.name), field.metadata.get(_KEY)
+    if isinstance(declaration, Setting):
+        return field.evolve(metadata={_KEY: attrs.evolve(declaration, default=default)})
+    if declaration is None:
+        return field.evolve(default=default)
+    raise DeweaveError(f"plugin {cls.__name__}: {field.name} takes no plain value. Declare it as its base class does.")
+
+
 def _field(declaration: object) -> Any:
     return attrs.field(default=None, metadata={_KEY: declaration})

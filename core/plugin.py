@@ -1,11 +1,13 @@
 """The `@plugin` decorator, and the roles that decide call order and conflicts."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, dataclass_transform, overload
 
 import attrs
 
 from .errors import DeweaveError, suggest
+from .fields import with_defaults
 from .hooks import ARGUMENTS
 from .search import Search
 
@@ -87,7 +89,7 @@ def plugin(
     """
 
     def decorate(cls: type) -> type:
-        cls = attrs.define(cls, eq=False, slots=False, kw_only=True, field_transformer=_default_to_none)
+        cls = attrs.define(cls, eq=False, slots=False, kw_only=True, field_transformer=with_defaults)
         methods = _hook_methods(cls)
         its_role = role or _guess_role(cls, methods)
         for name in (its_role, *needs):
@@ -120,11 +122,6 @@ def info_of(cls: type) -> PluginInfo:
 
 def summary_of(documented: object) -> str:
     return (documented.__doc__ or "").strip().partition("\n")[0]
-
-
-def _default_to_none(cls: type, fields: list["attrs.Attribute[Any]"]) -> list["attrs.Attribute[Any]"]:
-    """State that `initialize` allocates needs only its annotation."""
-    return [field.evolve(default=None) if field.default is attrs.NOTHING else field for field in fields]
 
 
 def _guess_role(cls: type, methods: dict[str, str]) -> str:
@@ -161,6 +158,8 @@ def _hook_methods(cls: type) -> dict[str, str]:
             raise DeweaveError(f"{where} is not a hook. {suggest(hook, ARGUMENTS)}")
         if options.get("wrapper") or options.get("hookwrapper") or hook in methods:
             raise DeweaveError(f"{where}: a plugin has one plain method for a hook. Merge or unwrap it.")
+        if method.__code__.co_flags & (inspect.CO_GENERATOR | inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR):
+            raise DeweaveError(f"{where} has `yield` or `async`, so calling it would run nothing. Make it plain.")
         arguments, wanted = _arguments(method), ARGUMENTS[hook]
         may_take_trials = "trial" in wanted and hook != "assign"
         if not (may_take_trials and arguments == ("run", "trials")) and arguments not in (wanted[:1], wanted):

@@ -1,5 +1,6 @@
 """The checks that every plugin should pass."""
 
+import contextlib
 import functools
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
@@ -11,12 +12,11 @@ import numpy as np
 
 from ..compose.algorithm import Algorithm
 from ..core.errors import BLAME_PREFIX, DeweaveError
-from ..engines.native.availability import UnavailableError, why_unavailable
+from ..core.plugin import info_of
 from ..solve.checkpoint import read_checkpoint
 from ..solve.optimizer import Optimizer
 from ..solve.settings import Settings
 from ..solve.task import Task
-from .agreement import largest_rounding
 from .hosts import host_for
 from .probes import Fault, Inspector, Resetter, Resizer, bowl
 from .reach import Reach
@@ -95,23 +95,15 @@ class _Trial:
 
     def compilation(self) -> str:
         """Running in Python is allowed, so this only reports."""
-        if reason := why_unavailable():
-            raise _Doubt(f"not tried, because {reason}")
-        from ..engines.native.engine import compile_plugin
-        from ..engines.native.entries import CompileError
-        from ..engines.native.layout import Block
-
-        optimizer = self._optimizer(engine="python")
-        parts = zip(optimizer.engine.assembly.parts, optimizer.cast.plugins, strict=True)
-        part, plugin = next(pair for pair in parts if pair[0].label == self.label)
-        if not part.info.compiled:
+        optimizer = self._optimizer()
+        if optimizer.engine.name == "python":
+            raise _Doubt("not tried, because the native engine cannot run")
+        if not info_of(self.algorithm.plugins[self.label].cls).compiled:
             return "it runs in Python, as it asks to"
-        try:
-            compile_plugin(part, Block(plugin, {}).layout, Block(optimizer.run, {}).layout)
-        except CompileError as error:
-            raise _Doubt(f"it runs in Python, because {error}") from None
-        except UnavailableError as error:
-            raise _Doubt(f"not tried, because {error}") from None
+        with contextlib.suppress(Exception):  # the next check reports it
+            optimizer.advance()  # some hooks compile only once another has set a field
+        if reason := optimizer.bound.why_in_python(self.label):
+            raise _Doubt(reason)
         return "it compiles"
 
     def beside(self, *probes: type, engine: str = "auto") -> None:
@@ -129,10 +121,9 @@ class _Trial:
         if self._optimizer().engine.name == "python":
             raise _Doubt("not tried, because the native engine cannot run")
         if in_python != self._reference:
-            gap = largest_rounding(self._optimizer(), self._optimizer(engine="python"))
-            raise _Doubt(
-                f"they differ by rounding alone (up to {gap:.0e}). Each repeats its own runs, but a seed does not "
-                "give the same run on both"
+            raise Fault(
+                "one seed gave another run on each engine. If the check of determinism passed, the fault is "
+                "deweave's: please report it, and until then write @plugin(compiled=False)"
             )
 
     def checkpointing(self) -> str | None:

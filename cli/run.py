@@ -50,10 +50,13 @@ def command(
         raise DeweaveError(f"--target: the optimum of {problem.name} within these bounds is unknown. Leave it out.")
     stop_at = target_value(problem, target_error)
     series = Series(chosen, problem, DEFAULT_BUDGET if budget is None else budget, engine)
-    records = []
-    for its_seed in range(seed, seed + count):
-        search = series.start(its_seed, stop_at)
+    records: list[dict[str, Any]] = []
+    while len(records) < count:
+        search = series.start(its_seed := seed + len(records), stop_at)
         search.advance()
+        if search.bound.used_faulty_code:  # as the earlier runs may have done. It is not used again.
+            records.clear()
+            continue
         run = search.run
         error = math.inf if run.best_violation else float(run.best_value - (problem.optimum or 0.0))
         success = stop_at is not None and bool(run.reached(stop_at))

@@ -7,11 +7,12 @@ from ..compose.assembly import Assembly
 from ..core import skeleton
 from ..core.choice import Choice
 from ..core.errors import DeweaveError, notify, suggest
+from ..core.plugin import info_of
 from ..core.run import Run
 from ..provenance.fingerprint import Walk
 from .allocation import new_run
 from .kernel import Kernel
-from .native.availability import UnavailableError, why_unavailable
+from .native.availability import UnavailableError, is_built_in, why_unavailable
 from .native.entries import CompileError
 from .objective import Objective
 from .python import PythonRun
@@ -24,7 +25,21 @@ class BoundRun(Protocol):
     """A run in the hands of an engine. Without an objective, the caller fills in `run.value` beforehand."""
 
     intact: bool  # False once an exception has left a step half done
-    in_python: list[str]  # the labels of the plugins whose hooks run in Python
+
+    @property
+    def in_python(self) -> list[str]:
+        """The labels of the plugins that have a hook in Python."""
+
+    def why_in_python(self, label: str) -> str:
+        """What the notices say of a user's plugin that did not compile whole; or else ""."""
+
+    @property
+    def faults(self) -> list[tuple[str, str]]:
+        """The label and the hook of all compiled code that is known to be wrong, and so no longer runs."""
+
+    @property
+    def used_faulty_code(self) -> bool:
+        """Whether such code was called before that was known, so that the run has to be made again."""
 
     def evolve(self, until_evaluations: int, until_generation: int, until_value: float) -> None:
         """`skeleton.evolve`. The Run object is up to date when it returns or raises."""
@@ -69,6 +84,18 @@ class Engine:
             raise DeweaveError(f"the native engine cannot run: {reason}. Choose the engine 'python'.")
         notify(f"using the slow python engine, because {reason}.")
         self.name = "python"
+
+
+def known_faults(cls: type) -> list[str]:
+    """The hooks of a user's plugin whose compiled code a check on this machine has found to be wrong."""
+    if is_built_in(cls) or not info_of(cls).compiled or why_unavailable():
+        return []
+    from .native.checking import evidence_on
+
+    try:
+        return list(evidence_on(cls).faults())
+    except UnavailableError:
+        return []
 
 
 @functools.cache

@@ -19,6 +19,8 @@ class PythonRun:
     def __init__(self, assembly: Assembly, plugins: list[Any], run: Run, objective: Objective | None) -> None:
         self.intact = True
         self.in_python = [part.label for part in assembly.parts]
+        self.faults: list[tuple[str, str]] = []
+        self.used_faulty_code = False
         self._run, self._objective = run, objective
         self._relay = _relay(assembly, plugins, run, self._evaluate)
         self._callers_errstate: dict[str, Any] = {}
@@ -28,6 +30,9 @@ class PythonRun:
         with np.errstate(all="ignore"):  # as in compiled code; the objective keeps the caller's settings
             skeleton.evolve(self._relay, self._run, until_evaluations, until_generation, until_value)
         self.intact = True
+
+    def why_in_python(self, label: str) -> str:
+        return ""
 
     def synchronise(self) -> None:
         """The objects are the state."""

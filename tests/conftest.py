@@ -32,3 +32,19 @@ def lab(tmp_path):
 
     with contextlib.closing(Lab(tmp_path)) as lab:
         yield lab
+
+
+@pytest.fixture
+def own_cache(tmp_path, monkeypatch):
+    """For a test that makes the compiler write wrong code, which no other test must get."""
+    from deweave.core.errors import notify
+    from deweave.engines.native import checking, units
+
+    monkeypatch.setenv("DEWEAVE_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(checking, "_evidence", {})
+    known = set(units._units)
+    notify.cache_clear()
+    yield
+    for key in set(units._units) - known:
+        if units._units[key]._request.checked:
+            del units._units[key]

@@ -45,7 +45,13 @@ def test_imports_point_one_way(layer):
     for path in (ROOT / layer).rglob("*.py"):
         for name in imports(path):
             assert name[0] != "deweave" or name[1] in MAY_IMPORT[layer], f"{path} imports {'.'.join(name)}"
-            assert name[0] != "numba" or path.is_relative_to(ROOT / "engines/native/compiler"), f"{path} imports numba"
+            assert name[0] != "numba" or path == ROOT / "engines/native/internals/numba_api.py", f"{path} imports numba"
+
+
+def test_only_the_internals_of_the_native_engine_touch_private_members():
+    for path in (ROOT / "engines/native/compiler").rglob("*.py"):
+        private = re.findall(r"(?<!self)\._(?!_|replace\b|temporaries\b)\w+", path.read_text(encoding="utf-8"))
+        assert not private, path
 
 
 def test_no_files_import_each_other_in_a_circle():

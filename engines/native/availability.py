@@ -9,8 +9,7 @@ import sys
 from collections.abc import Iterator
 
 from .entries import CompileError
-
-NUMBA_SERIES = "0.68"  # as pyproject.toml pins it
+from .internals.layouts import NUMBA_SERIES
 
 
 class UnavailableError(Exception):
@@ -28,6 +27,11 @@ def why_unavailable() -> str | None:
     return None
 
 
+def is_built_in(cls: type) -> bool:
+    """Whether a plugin is deweave's own. The test suite compares each of those with Python, so runs do not."""
+    return cls.__module__.startswith("deweave.plugins.")
+
+
 @contextlib.contextmanager
 def loading() -> Iterator[None]:
     """Whatever fails in here, but for the code that is being compiled, is a fault of the installation."""
@@ -38,7 +42,7 @@ def loading() -> Iterator[None]:
     except Exception as error:
         first_line = str(error).strip().partition("\n")[0].rstrip(".")
         fault = f"{type(error).__name__}: {first_line:.200}"
-        raise UnavailableError(f"numba or llvmlite does not work here ({fault})") from error
+        raise UnavailableError(f"the compiler cannot work here ({fault})") from error
 
 
 def require_numba() -> None:

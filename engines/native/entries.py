@@ -1,5 +1,6 @@
 """What the compiler is asked for, and how it refuses."""
 
+import linecache
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -17,14 +18,23 @@ class Entry(NamedTuple):
     from_python: bool = False  # Python calls it, rather than compiled code
 
 
-@attrs.define(eq=False, auto_exc=True)
-class CompileError(Exception):
+class Blocker(NamedTuple):
+    """One reason why a function does not compile."""
+
     file: str
     line: int
     reason: str
     advice: str
-    source: str = ""  # the text of that line
 
     def __str__(self) -> str:
-        quoted = f" at `{self.source:.80}`" if self.source else ""
+        source = linecache.getline(self.file, self.line).strip()
+        quoted = f" at `{source:.80}`" if source else ""
         return f"{self.file}:{self.line} does not compile{quoted}: {self.reason}. {self.advice}"
+
+
+@attrs.define(eq=False, auto_exc=True)
+class CompileError(Exception):
+    blockers: list[Blocker]
+
+    def __str__(self) -> str:
+        return "; ".join(map(str, self.blockers))

@@ -30,25 +30,34 @@ class NoFormError(Exception):
 def form_of(value: Any) -> Form:
     if value is None:
         return NONE
-    if isinstance(value, bool | np.bool_):
+    if type(value) in (bool, np.bool_):
         return BOOL
-    if isinstance(value, int | np.integer) and -(2**63) <= value < 2**63:
+    if type(value) in (int, np.int64, np.longlong):
+        if not -(2**63) <= value < 2**63:
+            raise NoFormError("an int of more than 64 bits")
         return INT
-    if isinstance(value, float | np.float32):
+    if type(value) in (float, np.float64):
         return FLOAT
-    if isinstance(value, str) and value.isascii():
+    if type(value) in (str, np.str_):
         return TEXT
     if type(value) is np.ndarray and value.dtype.kind in "biufc" and value.dtype.isnative:
-        return "array", np.dtype(value.dtype.name).char, value.ndim, value.flags.c_contiguous, value.flags.writeable
+        return "array", _dtype_code(value.dtype), value.ndim, value.flags.c_contiguous, value.flags.writeable
     if type(value) is tuple:
         return "tuple", *map(form_of, value)
     if type(value) in (list, collections.deque):
-        return type(value).__name__, join_all(map(form_of, value))
+        only_floats = value and {float, np.float64}.issuperset(map(type, value))  # the commonest, found quickly
+        return type(value).__name__, FLOAT if only_floats else join_all(map(form_of, value))
     factory = next((name for name, (cls, _) in FACTORIES.items() if cls is getattr(value, "default_factory", 0)), "")
     if type(value) is dict or (type(value) is collections.defaultdict and factory):
         empty = new_dict(factory)
         return join(empty, ("dict", join_all(map(form_of, value)), join_all(map(form_of, value.values())), factory))
     raise NoFormError(f"a {type(value).__name__}")
+
+
+@functools.cache
+def _dtype_code(dtype: np.dtype[Any]) -> str:
+    """One code for each kind and size, where NumPy has two for int64."""
+    return np.dtype(dtype.name).char
 
 
 def new_dict(factory: str) -> Form:

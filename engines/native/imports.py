@@ -13,13 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from .forms import Form, describe, form_of, from_json
+from .forms import FLOAT, INT, NONE, TEXT, Form, NoFormError, form_of, from_json
+from .internals import numpy_c
 
 PREFIX = "deweave.import."
-_API_SLOTS = {"PyArray_Type": 2, "PyArray_New": 93, "PyDataType_GetArrFuncs": 365}  # of NumPy's C interface
-_FIRST_SORT_SLOT = 33  # in PyArray_ArrFuncs: three sorts, then three argsorts
-_WORD = ctypes.sizeof(ctypes.c_void_p)
-_CODES = {"bool": "?", "int": "q", "float": "d"}
 _keep_alive: list[object] = []
 
 
@@ -36,85 +33,80 @@ def address_of(symbol: str) -> int:
     return ctypes.addressof(table)
 
 
-def named(path: str) -> Any:
+def is_available(*request: Any) -> bool:
+    """Whether this build of NumPy has it."""
+    return bool(numpy_c.word_at(address_of(symbol_for(*request))))
+
+
+def result_form(result: Any, arguments: list[Any]) -> Form:
+    """The form of what a library function returned.
+
+    An array is ("result", dtype's code, ndim, order, writeable), where the order is "C", "F" or "A" for any, or else
+    the place of the argument that the array is a view of.
+    """
+    if isinstance(result, tuple):
+        return "tuple", *(result_form(item, arguments) for item in result)
+    result = result[()] if type(result) is np.ndarray and not result.ndim else result
+    form = form_of(int(result) if isinstance(result, np.integer) else result)
+    if form[0] in ("list", "deque", "dict"):
+        raise NoFormError(f"a {form[0]}")
+    if form[0] != "array":
+        return form
+    for place, argument in enumerate(arguments):
+        if isinstance(argument, np.ndarray) and np.may_share_memory(result, argument):
+            return "result", *form[1:3], place, form[4]
+    return "result", *form[1:3], next((order for order in "CF" if result.flags[order]), "A"), form[4]
+
+
+def _named(path: str) -> Any:
     module, _, attributes = path.partition(":")
     return functools.reduce(getattr, attributes.split("."), importlib.import_module(module))
 
 
-def _word_at(address: int, index: int) -> int:
-    return ctypes.c_void_p.from_address(address + index * _WORD).value or 0
-
-
-def _loop(path: str, types: str) -> list[int]:
-    """A ufunc's inner loop and its data. In PyUFuncObject their tables follow the object's head and four ints."""
-    ufunc = named(path)
-    tables = id(ufunc) + object.__basicsize__ + 4 * ctypes.sizeof(ctypes.c_int)
-    functions, data, index = _word_at(tables, 0), _word_at(tables, 1), ufunc.types.index(types)
-    return [_word_at(functions, index) if functions else 0, _word_at(data, index) if data else 0]
-
-
-def _api(name: str) -> list[int]:
-    content = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-    table = content(("PyCapsule_GetPointer", ctypes.pythonapi))(named("numpy._core._multiarray_umath:_ARRAY_API"), None)
-    return [_word_at(table, _API_SLOTS[name])]
-
-
-def _sort(code: str, indirect: bool, stable: bool) -> list[int]:
-    functions = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object)(*_api("PyDataType_GetArrFuncs"))(np.dtype(code))
-    return [_word_at(functions, _FIRST_SORT_SLOT + 3 * indirect + 2 * stable)]
-
-
-def _random(name: str) -> list[int]:
-    """NumPy exports these for use through cffi."""
-    function = getattr(ctypes.CDLL(named("numpy.random:_generator.__file__")), f"random_{name}", None)
-    return [ctypes.cast(function, ctypes.c_void_p).value or 0 if function else 0]
-
-
 def _call(path: str, keywords: tuple[str, ...], form: Form) -> list[int]:
-    """A Python callable that takes all arguments by position, and returns the result's parts as contiguous arrays."""
-    function, quiet = named(path), contextvars.Context()
-    quiet.run(np.seterr, all="ignore")
-    flatten = _flattener(form, path.replace(":", "."))
+    """A Python callable that takes all arguments by position, and returns the parts of the result as arrays.
 
-    def call(*values: Any) -> tuple[Any, ...]:
+    It returns None if the function raises, or gives something else than it was compiled for.
+    """
+    function, quiet = _named(path), contextvars.Context()
+    quiet.run(np.seterr, all="ignore")
+
+    def call(*values: Any) -> tuple[Any, ...] | None:
         first = len(values) - len(keywords)
-        return flatten(quiet.copy().run(function, *values[:first], **dict(zip(keywords, values[first:], strict=True))))
+        try:
+            result = quiet.copy().run(function, *values[:first], **dict(zip(keywords, values[first:], strict=True)))
+            return _parts(result, form, values)
+        except Exception:
+            return None
 
     _keep_alive.append(call)
     return [id(call)]
 
 
-def _flattener(form: Form, name: str) -> Callable[[Any], tuple[Any, ...]]:
-    if form[0] == "none":
-        return lambda result: ()
+def _parts(result: Any, form: Form, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
     if form[0] == "tuple":
-        parts = [_flattener(part, name) for part in form[1:]]
-        return lambda result: tuple(a for part, item in zip(parts, result, strict=True) for a in part(item))
-    dtype, ndim = (np.dtype(form[1]), form[2]) if form[0] == "array" else (np.dtype(_CODES[form[0]]), 0)
-
-    def flatten(result: Any) -> tuple[Any, ...]:
-        array = np.asarray(result, order="C")
-        if array.dtype != dtype or array.ndim != ndim:
-            if not np.can_cast(array.dtype, dtype) or (array.ndim != ndim and array.size != 1):
-                raise TypeError(
-                    f"{name} returned {describe(form_of(array))}, but was compiled as giving {describe(form)}. "
-                    "Keep this plugin in Python, with @plugin(compiled=False)."
-                )
-            array = array.astype(dtype).reshape(array.shape if array.ndim == ndim else (1,) * ndim)
-        return (array,)
-
-    return flatten
+        return tuple(part for pair in zip(result, form[1:], strict=True) for part in _parts(*pair, arguments))
+    if form[0] == "result":
+        _, code, ndim, order, _ = form
+        if isinstance(order, str):
+            as_compiled = (order == "A" or result.flags[order]) and not any(
+                np.may_share_memory(result, argument) for argument in arguments if type(argument) is np.ndarray
+            )
+        else:
+            as_compiled = np.may_share_memory(result, arguments[order])
+        if as_compiled and type(result) is np.ndarray and result.dtype == code and result.ndim == ndim:
+            return (result,)
+    elif (given := result_form(result, [])) == form or (given, form) == (INT, FLOAT):
+        if form == TEXT:
+            return (np.frombuffer(result.encode(), np.uint8),)
+        return () if form == NONE else (np.array(result, form[0]),)
+    raise NoFormError("another result than it was compiled for")
 
 
 _FINDERS: dict[str, Callable[..., list[int]]] = {
-    "loop": _loop,
-    "api": _api,
-    "sort": _sort,
-    "random": _random,
+    "loop": lambda path, types: numpy_c.ufunc_loop(_named(path), types),
+    "api": lambda name: [numpy_c.api_member(name)],
+    "sort": lambda *which: [numpy_c.sort_function(*which)],
+    "random": lambda name: [numpy_c.distribution(name)],
     "call": _call,
 }
-
-
-def is_available(*request: Any) -> bool:
-    """Whether this build of NumPy has it."""
-    return bool(_word_at(address_of(symbol_for(*request)), 0))

@@ -11,6 +11,7 @@ from ...core.arrays import Floats
 from ...core.errors import notify
 from ..kernel import Kernel
 from .availability import UnavailableError, why_unavailable
+from .context import Context
 from .entries import Entry
 from .layout import Block, Layout
 from .sidecar import Sidecar
@@ -41,10 +42,11 @@ def compiled_callable(kernel: Kernel, dim: int) -> Callable[[Floats], float]:
     point = np.zeros(dim)
     block = Block(KernelState(point, kernel.args), {})
     try:
-        evaluate = python_entry(load_kernel(kernel, block.layout)["from_python"], _entries(kernel)["from_python"])
+        address = load_kernel(kernel, block.layout)["from_python"]
     except UnavailableError as error:
         notify(f"using the slow python engine, because {error}.")
         return kernel.in_python
+    evaluate = python_entry(address, _entries(kernel)["from_python"], Context())
     lock = threading.Lock()  # the point and the kernel's scratch arrays are shared between calls
 
     def call(x: Floats) -> float:

@@ -8,6 +8,11 @@ def call_hook(function: int, plugin: int, run: Run, row: int) -> None:
     raise NotImplementedError
 
 
+def try_hook(function: int, plugin: int, run: Run, row: int, context: int, saved_start: int, saved_size: int) -> int:
+    """`call_hook` under a context that logs. It returns 0, or the line at which the hook stopped."""
+    raise NotImplementedError
+
+
 def call_objective(function: int, state: int) -> float:
     """Call a compiled objective by its address."""
     raise NotImplementedError

@@ -10,8 +10,9 @@ from ...core.hooks import ARGUMENTS, LOOP_HOOKS
 from ...core.run import Run
 from ...core.stages import Stages
 from .entries import Entry
+from .internals.numpy_c import SFC64_WORDS
 from .layout import Layout
-from .primitives import call_hook, call_objective, call_python_hook, call_python_objective
+from .primitives import call_hook, call_objective, call_python_hook, call_python_objective, try_hook
 
 NOBODY, OBJECTIVE = -1, -2
 
@@ -122,3 +123,40 @@ class PythonCall:
 
 def python_call_entries(run: Layout) -> dict[str, Entry]:
     return {"hook": Entry(PythonCall.hook, (int, int)), "objective": Entry(PythonCall.objective, (), float)}
+
+
+@attrs.define(eq=False)
+class CheckedCall:
+    """Stands where a user's compiled hook would. It saves what the log leaves out, and may pass the call to Python."""
+
+    addresses: Ints  # of the compiled hook, or 0 if it has none; of the plugin's block; and of its context
+    calls_left: Ints  # its one entry counts down to the next call that is checked
+    generator: Ints  # the state of run.rng
+    saved_generator: Ints
+    saved_point: Floats  # the trial's, for the hooks that build it; empty for the others
+    points: int  # the address of run.x
+    in_python: int  # the id of a callable, which takes the row, or ~row if the compiled hook did not complete
+
+    def hook(self, run: Run, row: int) -> None:
+        self.calls_left[0] -= self.addresses[0] != 0
+        if self.calls_left[0] < 0 or not self.addresses[0]:
+            call_python_hook(self.in_python, row)
+        elif self.attempt(run, row):
+            call_python_hook(self.in_python, -1 - row)
+
+    def attempt(self, run: Run, row: int) -> int:
+        """Call the compiled hook so that it can be undone, and return 0 or the line at which it stopped."""
+        for word in range(SFC64_WORDS):
+            self.saved_generator[word] = self.generator[word]
+        saved, point = self.saved_point, run.x[row]
+        for j in range(saved.size):
+            saved[j] = point[j]
+        function, plugin, context, size = self.addresses[0], self.addresses[1], self.addresses[2], 8 * saved.size
+        return try_hook(function, plugin, run, row, context, self.points + size * row, size)
+
+
+def checked_call_entries(run: Layout) -> dict[str, Entry]:
+    return {
+        "hook": Entry(CheckedCall.hook, (run, int)),
+        "attempt": Entry(CheckedCall.attempt, (run, int), int, from_python=True),
+    }

@@ -20,39 +20,47 @@ from ...core.errors import notify
 from ...provenance.fingerprint import Walk
 from . import cache, imports
 from .availability import loading, require_numba
-from .entries import CompileError, Entry
+from .context import Context
+from .entries import Blocker, CompileError, Entry
 from .forms import from_json
+from .internals.numpy_c import check_offsets
 from .layout import Layout
+from .reach import Reach
 from .sidecar import Sidecar
 
-_DRIVERS = ("availability", "cache", "engine", "mirror", "sidecar", "table")  # a key covers what they have compiled
+# These files shape no machine code, or a key covers what they have compiled.
+_DRIVERS = ("availability", "cache", "checking", "engine", "mirror", "sidecar", "table", "user_plugin")
 _FROZEN_BY_PYTHON = 1000  # at most: some versions keep their immortal objects with the frozen ones
 COMPILING = "compiling; the result is kept for later runs."
 
 
 _lock = threading.RLock()
 _units: dict[str, "Unit"] = {}
-_failures: dict[object, CompileError] = {}  # for this process alone, and for code at the same lines
 _keep_alive: list[object] = []
 _prototype = functools.cache(ctypes.PYFUNCTYPE)  # which makes a new class each time
 
 
 class Unit:
-    """The address of each entry, by name. The object that they are called on must have adopted `forms`."""
+    """The address of each entry that compiled. The object that they are called on must have adopted `forms`."""
 
     def __init__(self, request: "Request") -> None:
-        self._request, self._addresses = request, dict[str, int]()
-        if stored := cache.read(request.key):
-            self.forms = {name: from_json(form) for name, form in stored[0]["forms"].items()}
-            self._addresses, self.draft = _link(*stored), None
+        self._request, self._addresses, self.draft = request, dict[str, int](), None
+        stored = cache.read(request.key)
+        if stored and (not stored[0]["blockers"] or stored[0]["places"] == request.places):
+            self._describe(stored[0])
+            self._addresses = _link(*stored)
         else:
             self.draft = _draft(request)
-            self.forms = self.draft.forms
+            self._describe(self.draft.description)
 
     def __getitem__(self, name: str) -> int:
         if self.draft:
             self.finish()
         return self._addresses[name]
+
+    def serves(self, request: "Request") -> bool:
+        """The same code has the same key wherever it stands, but its blockers name files and lines."""
+        return not self.blockers or request.places == self._request.places
 
     def finish(self, generated: tuple[bytes, dict[str, Any]] | None = None) -> None:
         """Make the draft into machine code, unless a sidecar has `generated` that; then store and link it."""
@@ -60,14 +68,19 @@ class Unit:
             if not (draft := self.draft):
                 return
             request = self._request
-            with _remembering_failure(request):
-                code, needs = generated or _generate(draft.job, request)
-                description = {"symbols": draft.symbols, "forms": draft.forms, **_linking(code, needs, request)}
+            code, needs = generated or _generate(draft.job, request)
+            description = draft.description | _linking(code, needs, request)
+            description["places"] = request.places if self.blockers else ""
             # A function that its author compiled may have frozen older constants; an opaque value matches nowhere else.
             if draft.portable and not request.walk.precompiled and not request.walk.opaque:
                 cache.write(request.key, description, code)
             _keep_alive.append(draft.referents)
             self._addresses, self.draft = _link(description, code), None
+
+    def _describe(self, description: dict[str, Any]) -> None:
+        self.forms = {name: from_json(form) for name, form in description["forms"].items()}
+        self.branches: int = description["branches"]
+        self.blockers = {name: [Blocker(*each) for each in its] for name, its in description["blockers"].items()}
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -77,6 +90,7 @@ class Request:
     layout: Layout
     entries: dict[str, Entry]
     bounds_checks: bool = True
+    checked: bool = False  # as a user's plugin is: from listed constructs alone, entry by entry, and ready for an undo
 
     @functools.cached_property
     def walk(self) -> Walk:
@@ -89,12 +103,28 @@ class Request:
             for name, entry in self.entries.items()
         }
         code = self.walk.digest.digest(), [*map(id, self.walk.precompiled)]
-        facts = _toolchain(), self.layout.key(), code, signatures, self.bounds_checks
-        return hashlib.sha256(repr(facts).encode()).hexdigest()[:40]
+        return key_of(self.layout.key(), code, signatures, self.bounds_checks, self.checked)
+
+    @functools.cached_property
+    def places(self) -> str:
+        """A hash of the file and the line of all its code."""
+        codes = [code for entry in self.entries.values() for code in Reach(entry.function, self.layout.cls).codes]
+        return key_of([(code.co_filename, list(code.co_lines())) for code in codes])
 
     def refusal(self, reason: str) -> CompileError:
         code = next(iter(self.entries.values())).function.__code__
-        return CompileError(code.co_filename, code.co_firstlineno, reason, "Use NumPy for it")
+        return CompileError([Blocker(code.co_filename, code.co_firstlineno, reason, "Write it in a simpler way")])
+
+
+@functools.cache
+def own_request(layout: Layout, entries: Callable[[Layout], dict[str, Entry]], run: Layout) -> Request:
+    """A unit of the engine's own. Its code cannot change, and working out its key takes longer than a short run."""
+    return Request(layout, entries(run), bounds_checks=False)
+
+
+def key_of(*facts: object) -> str:
+    """A name in the cache for these facts, under this version of the compiler."""
+    return hashlib.sha256(repr((_toolchain(), facts)).encode()).hexdigest()[:40]
 
 
 def load_unit(request: Request, sidecar: Sidecar | None = None) -> Unit:
@@ -103,7 +133,7 @@ def load_unit(request: Request, sidecar: Sidecar | None = None) -> Unit:
     With the sidecar of `compiling_together`, it returns as soon as the unit is typed.
     """
     with _lock:
-        if request.key not in _units:
+        if request.key not in _units or not _units[request.key].serves(request):
             _keep_alive.extend(request.walk.precompiled)
             with loading():
                 unit = Unit(request)
@@ -124,15 +154,15 @@ def compiling_together() -> Iterator[Sidecar]:
             _units[key].finish(generated)
 
 
-def python_entry(address: int, entry: Entry) -> Callable[..., Any]:
+def python_entry(address: int, entry: Entry, context: Context) -> Callable[..., Any]:
     """A `from_python` entry as a callable for one thread. Its last argument says whether to release the GIL."""
-    arguments = [ctypes.c_double if kind is float else ctypes.c_int64 for kind in (int, *entry.arguments, int, int)]
-    function = _prototype(ctypes.c_double if entry.returns else None, *arguments)(address)
-    raised = ctypes.c_int64()
-    raised_at = ctypes.addressof(raised)
+    numbers: dict[object, Any] = {float: ctypes.c_double, None: None}
+    kinds = entry.returns, int, *entry.arguments, int, int
+    function = _prototype(*(numbers.get(kind, ctypes.c_int64) for kind in kinds))(address)
+    raised = ctypes.c_int64.from_address(context.address)
 
     def call(*values: float) -> Any:
-        result = function(*values, raised_at)
+        result = function(*values, context.address)
         if raised.value:
             from .compiler.build import rethrow
 
@@ -144,13 +174,15 @@ def python_entry(address: int, entry: Entry) -> Callable[..., Any]:
 
 
 def _draft(request: Request) -> Any:
-    with _remembering_failure(request), _collector_paused():
-        notify(COMPILING)
+    with _collector_paused():
         require_numba()
         from .compiler.build import draft_unit
 
+        notify(COMPILING)
+        # A key may be drafted twice in a process, and the linker takes each name once.
+        name = key_of(request.key, request.places) if request.checked else request.key
         shares_arrays = bool(request.walk.precompiled)
-        return draft_unit(request.key, request.layout, request.entries, request.bounds_checks, shares_arrays)
+        return draft_unit(name, request.layout, request.entries, request.bounds_checks, request.checked, shares_arrays)
 
 
 def _generate(job: dict[str, Any], request: Request) -> tuple[bytes, dict[str, Any]]:
@@ -159,7 +191,7 @@ def _generate(job: dict[str, Any], request: Request) -> tuple[bytes, dict[str, A
     try:
         return generate(**job)
     except RuntimeError as error:
-        raise request.refusal("LLVM rejects the instructions that were written for it") from error
+        raise request.refusal("deweave could not make machine code of it") from error
 
 
 def _linking(code: bytes, needs: dict[str, Any], request: Request) -> dict[str, Any]:
@@ -167,22 +199,10 @@ def _linking(code: bytes, needs: dict[str, Any], request: Request) -> dict[str, 
     of_numpy = [name for name in needs["declared"] if name.startswith(imports.PREFIX)]
     others = [name for name in needs["declared"] if not name.startswith((imports.PREFIX, "llvm."))]
     if needs["needs_dispatcher"] or not all(map(_llvm().address_of_symbol, others)):
-        raise request.refusal("it needs numba's dispatcher, as objmode does")
+        raise request.refusal("it calls compiled code that goes back to Python")
     # On Linux, the interpreter's process already holds the C library and Python's own functions.
     alone = sys.platform == "linux" and b"__powi" not in code and all(hasattr(ctypes.CDLL(None), n) for n in others)
     return {"imports": of_numpy, "environments": needs["environments"], "needs_numba": not alone}
-
-
-@contextlib.contextmanager
-def _remembering_failure(request: Request) -> Iterator[None]:
-    attempt = request.key, *(entry.function for entry in request.entries.values())
-    if attempt in _failures:
-        raise _failures[attempt]
-    try:
-        yield
-    except CompileError as error:
-        _failures[attempt] = error
-        raise
 
 
 @contextlib.contextmanager
@@ -237,8 +257,12 @@ def _engine() -> Any:
 @functools.cache
 @loading()
 def _toolchain() -> str:
-    """All that shapes machine code besides the source being compiled."""
-    llvm, files = _llvm(), sorted(Path(__file__).parent.rglob("*.py"))
+    """A hash of all that shapes machine code besides the source being compiled. Nothing is loaded without it."""
+    check_offsets()
+    llvm, files = (
+        _llvm(),
+        sorted(file for ending in ("py", "ll") for file in Path(__file__).parent.rglob(f"*.{ending}")),
+    )
     sources = [file.read_bytes() for file in files if file.stem not in _DRIVERS]
     settings = sorted((k, v) for k, v in os.environ.items() if k.startswith("NUMBA_") and k != "NUMBA_NUM_THREADS")
     versions = sys.version, np.__version__, importlib.metadata.version("numba"), llvm.llvm_version_info

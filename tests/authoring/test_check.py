@@ -2,12 +2,9 @@ import itertools
 
 import pytest
 from click.testing import CliRunner
-from helpers import compose, start
 
 from deweave import Choice, Search, check_plugin, hookimpl, on, plugin, setting
-from deweave.authoring.agreement import largest_rounding
 from deweave.authoring.check import examine
-from deweave.authoring.probes import Fault
 from deweave.cli.main import main
 from deweave.compose.registry import plugin_names
 
@@ -77,7 +74,7 @@ class HiddenState:
 
 @plugin
 class IntegerPower:
-    """A high power of an integer is exact in Python, and wraps at 64 bits when compiled."""
+    """A high power of an integer is exact in Python, and does not fit the 64 bits of compiled code."""
 
     number: int = 3
 
@@ -129,7 +126,6 @@ class Remembering(Search):
         (HalfCrowding, {"bounds and values", "a changing population size"}),
         (Remembering, {"checkpointing"}),
         (HiddenState, {"checkpointing"}),
-        (IntegerPower, {"agreement of the engines"}),
     ],
 )
 def test_each_fault_is_found_by_its_own_check(cls, failures):
@@ -170,27 +166,8 @@ def test_lines_that_never_ran_are_named():
         check_plugin(Patient, patience=2)
 
 
-@plugin(compiled=False)
-class Drifting:
-    """Stands for two engines: the test gives each its own `error`."""
-
-    error: float = setting(0.0)
-    growth: float = setting(1.0)
-    later: float = setting(0.0)
-
-    @hookimpl
-    def control(self, run, trial):
-        run.F[trial] += self.error * self.growth**run.generation + self.later * (run.generation > 4)
-
-
-def test_rounding_is_told_from_a_real_difference():
-    def gap(**settings):
-        pair = (compose(population=8, mutation="rand-1", mine={"use": Drifting, **its}) for its in ({}, settings))
-        return largest_rounding(*(start(algorithm, budget=160, engine="python") for algorithm in pair))
-
-    assert gap() == 0 < gap(error=2e-16) < 1e-13 < 1e-6 < gap(error=2e-16, growth=4.0)
-    with pytest.raises(Fault, match="in generation 5, which is more than rounding"):
-        gap(error=2e-16, later=1e-6)
+def test_a_power_that_compiled_code_leaves_to_python_is_no_fault():
+    assert all(finding.passed for finding in check_plugin(IntegerPower))
 
 
 def test_the_helper_raises():

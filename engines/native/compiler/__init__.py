@@ -1,1 +1,1 @@
-"""The only code that imports numba or leans on its internals. It is loaded when the cache lacks a unit."""
+"""From Python functions to LLVM's instructions, on top of numba. It is loaded when the cache lacks a unit."""

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core.registry import cpu_target
 
+from ..internals.numba_api import cpu_target, types
 from .kinds import OWNER
 
 

@@ -7,16 +7,16 @@ import operator
 from typing import Any
 
 import numpy as np
-from numba import typeof, types
-from numba.core import errors, typeinfer, typing, utils
-from numba.core.registry import cpu_target
 
+from ....provenance.fingerprint import is_precompiled
 from ..forms import NoFormError, describe, join
-from .frontend import assignments, definition, detail
+from ..internals.numba_api import cpu_target, detail, errors, load_all, typeinfer, typeof, types, typing, utils
+from .constructs import has_numbas_attribute, is_left_to_numba
+from .editing import assignments, definition
 from .kinds import (
+    NUMBER,
     UNKNOWN_ITEM,
     Callee,
-    Constants,
     Host,
     Items,
     Mapping,
@@ -28,10 +28,9 @@ from .kinds import (
     type_of,
 )
 from .operations.containers import Site, fits
-from .operations.foreign import path_of, plan_foreign
-from .refusals import refusal, refused_call
-from .registries import load_all
-from .rules import OBJECTS, RULES, TAKE_NONE, Plan, Planner, plan_for
+from .operations.foreign import path_of, plan_foreign, plan_precompiled
+from .refusals import Problems, refusal, refused_call
+from .rules import ANY_ORDER, OBJECTS, RULES, TAKE_NONE, Plan, Planner, plan_for
 from .survey import survey
 
 MOST_ROUNDS = 12  # of widening. A container that holds itself would widen for ever.
@@ -46,19 +45,21 @@ _ITERATING = ("getiter", enumerate, zip, operator.is_, operator.is_not)
 class Planned(typing.Signature):
     """The signature of an operation that a rule took. Its arguments are the receiver, the others, then the keywords."""
 
-    def __init__(self, plan: Plan, kinds: Any) -> None:
+    def __init__(self, plan: Plan, kinds: Any, callee: Any) -> None:
         super().__init__(plan.returns, tuple(kinds), None)
-        self.plan = plan
+        self.plan, self.callee = plan, callee
 
 
 class _Context(typing.Context):
+    checked = False  # it takes from numba only what `constructs.py` lists
+
     def resolve_value_type(self, value: Any) -> Any:
         if isinstance(value, type) and value.__module__ != "builtins":  # as a dtype, it must have numba's type
             load_all()
         try:
             kind = Callee(value) if isinstance(value, Planner) else super().resolve_value_type(value)
         except ValueError:
-            if not (callable(value) or value is np.r_ or value is np.c_ or isinstance(value, Constants)):
+            if not (callable(value) or value is np.r_ or value is np.c_):
                 raise
             kind = Callee(value)
         if callable(value) or isinstance(value, Planner):
@@ -69,22 +70,23 @@ class _Context(typing.Context):
         found = attribute(kind, name)
         if isinstance(found, Plan):
             return found.returns
-        if found is None and isinstance(present(kind), Items | Mapping | Callee):
+        unlisted = self.checked and not has_numbas_attribute(present(kind), name)
+        if found is None and (unlisted or isinstance(present(kind), Items | Mapping | Callee)):
             raise refusal(f".{name} of {describe_type(kind)} cannot be compiled")
         return found or super().resolve_getattr(kind, name)
 
     def resolve_setattr(self, target: Any, name: str, value: Any) -> Any:
         if isinstance(target, Host):
-            return Planned(target.assignment(name, value), (target, value))
-        return super().resolve_setattr(target, name, value)
+            return Planned(target.assignment(name, value), (target, value), setattr)
+        raise refusal(f"setting .{name} of {describe_type(target)} cannot be compiled")
 
     def resolve_static_getitem(self, value: Any, index: Any) -> Any:
-        if python_class(present(value)) or isinstance(value, Callee):
+        if not isinstance(present(value), types.BaseTuple):
             return None
         return super().resolve_static_getitem(present(value), index)
 
     def resolve_static_setitem(self, target: Any, index: Any, value: Any) -> Any:
-        return None if python_class(present(target)) else super().resolve_static_setitem(target, index, value)
+        return None
 
     def resolve_setitem(self, *kinds: Any) -> Any:
         return self.resolve_function_type(self.resolve_value_type(operator.setitem), kinds, {})
@@ -93,7 +95,7 @@ class _Context(typing.Context):
         return self.resolve_function_type(self.resolve_value_type(operator.delitem), kinds, {})
 
     def resolve_function_type(self, function: Any, kinds: Any, named: Any) -> Any:
-        if function in ("static_getitem", "static_setitem"):
+        if function == "static_getitem":
             return super().resolve_function_type(function, kinds, named)
         callee = OBJECTS.get(function) if isinstance(function, types.Type) else function
         kinds, named = list(kinds), dict(named)
@@ -105,8 +107,10 @@ class _Context(typing.Context):
             named = {name: present(kind) for name, kind in named.items()}
         if UNKNOWN_ITEM in kinds:
             raise refusal("it uses an item of a container that is never set")
-        if plan := plan_for(callee, *kinds, **named) or plan_foreign(callee, *kinds, **named):
-            return Planned(plan, (*kinds, *named.values()))
+        if plan := self._plan(callee, kinds, named):
+            return Planned(plan, (*kinds, *named.values()), callee)
+        if self.checked and not is_left_to_numba(callee or function, kinds, named):
+            raise _refusal(callee, kinds, named)
         signature = None
         # numba would take a list for a sequence of its own, and find no instructions for it only later.
         if not isinstance(function, Method | Callee) and (callee in _ITERATING or not any(map(_is_container, kinds))):
@@ -119,7 +123,22 @@ class _Context(typing.Context):
             raise _refusal(callee, kinds, named)
         return signature
 
+    def _plan(self, callee: Any, kinds: list[Any], named: dict[str, Any]) -> Plan | None:
+        if self.checked and not isinstance(callee, Planner):
+            if is_precompiled(callee):
+                return None if named else plan_precompiled(callee, kinds)
+            is_transposed = any(getattr(kind, "layout", None) == "F" for kind in (*kinds, *named.values()))
+            by_numpy = is_transposed and callee not in ANY_ORDER and plan_foreign(callee, *kinds, **named)
+            if plan := by_numpy or plan_for((callee, "checked"), *kinds, **named):
+                return plan
+        if plan := plan_for(callee, *kinds, **named):
+            return plan
+        is_numbas = getattr(callee, "__module__", None) == "math" and all(isinstance(kind, NUMBER) for kind in kinds)
+        return None if is_numbas and not self.checked else plan_foreign(callee, *kinds, **named)
+
     def unify_pairs(self, a: Any, b: Any) -> Any:
+        if type(a) is type(b) and isinstance(a, Method | types.IteratorType):
+            return b  # what it belongs to has been widened since `a` was found
         pair = present(a), present(b)
         if a != b and (any(map(_is_container, pair)) or _is_number_and_array(*pair)):
             with contextlib.suppress(NoFormError):
@@ -153,7 +172,11 @@ def _refusal(callee: Any, kinds: list[Any], named: dict[str, Any]) -> Exception:
         held = describe(kinds[0].form[1 if isinstance(kinds[0], Items) else 2])
         return refusal(f"{describe_type(kinds[-1])} is put into a {kinds[0].form[0]} that holds {held}")
     module = getattr(callee, "__module__", None) or type(getattr(callee, "__self__", None)).__module__
-    name = getattr(callee, "__name__", type(callee).__name__)
+    if module in ("random", "_random") or (module.startswith("numpy.random") and not path_of(callee)):
+        return refusal("it draws from a global generator, or makes one")
+    if isinstance(callee, Planner) and not isinstance(callee, Site):
+        return refusal(f"the arguments of {callee.__name__} do not match its parameters")
+    name = getattr(callee, "__name__", "a call")
     name = name if module == "builtins" or module.startswith("deweave.") else f"{module.strip('_')}.{name}"
     return refused_call(_OPERATOR_NAMES.get(callee) or (path_of(callee) or name).replace(":", "."), kinds, named)
 
@@ -178,15 +201,19 @@ def attribute(kind: Any, name: str) -> Any:
 
 CONTEXT = copy.copy(cpu_target.typing_context)  # it shares numba's tables, so it knows what users register there
 CONTEXT.__class__ = _Context
+_CHECKED_CONTEXT = copy.copy(CONTEXT)
+_CHECKED_CONTEXT.checked = True
 
 
-def infer(func_ir: Any, arguments: tuple[Any, ...], returns: Any) -> tuple[Any, Any, Any]:
+def infer(func_ir: Any, arguments: tuple[Any, ...], returns: Any, checked: bool) -> tuple[Any, Any, Any]:
     """The types of the variables, of the result and of the calls. Fields are widened even if it fails."""
     callees = (definition(func_ir, statement.value.func) for _, statement in assignments(func_ir, "call"))
     sites = [callee.value for callee in callees if isinstance(detail(callee, "value"), Site)]
     for _ in range(MOST_ROUNDS):
         forms = [site.form for site in sites]
-        inferer = typeinfer.TypeInferer(CONTEXT, func_ir, errors.WarningsFixer(errors.NumbaWarning))
+        inferer = typeinfer.TypeInferer(
+            _CHECKED_CONTEXT if checked else CONTEXT, func_ir, errors.WarningsFixer(errors.NumbaWarning)
+        )
         with CONTEXT.callstack.register(cpu_target.target_context.target, inferer, func_ir.func_id, arguments):
             for index, (name, kind) in enumerate(zip(func_ir.arg_names, arguments, strict=True)):
                 inferer.seed_argument(name, index, kind)
@@ -196,7 +223,7 @@ def infer(func_ir: Any, arguments: tuple[Any, ...], returns: Any) -> tuple[Any, 
             problems = inferer.propagate(raise_errors=False)
             survey(func_ir, {name: variable.type for name, variable in inferer.typevars.items()})
             if forms == [site.form for site in sites]:
-                if problems:  # an undecided type only follows from another problem
-                    raise min(problems, key=lambda problem: ("Undecided" in str(problem), problem.loc.line or 0))
+                if problems:
+                    raise Problems(*problems)
                 return tuple(inferer.unify())
     raise refusal("a container is put into itself")

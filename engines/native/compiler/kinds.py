@@ -4,11 +4,9 @@ import collections
 from typing import Any
 
 import numpy as np
-from numba import from_dtype, types
-from numba.extending import models, register_model
-from numba.np.numpy_support import as_dtype
 
 from ..forms import BOOL, FLOAT, INT, NONE, TEXT, UNKNOWN, Form, NoFormError, describe, join_all
+from ..internals.numba_api import as_dtype, from_dtype, models, register_model, types
 
 NUMBER = types.Boolean, types.Integer, types.Float
 STRING = types.StringLiteral, types.UnicodeType
@@ -34,13 +32,6 @@ class Callee(types.Dummy):
     @property
     def key(self) -> Any:
         return self.value
-
-
-class Constants:
-    """Stands in for a dict that is a module's constant."""
-
-    def __init__(self, name: str, entries: dict[Any, Any]) -> None:
-        self.__name__, self.entries = f"the constant {name}", entries
 
 
 class Method(types.Type):
@@ -120,7 +111,8 @@ register_model(Callee)(models.OpaqueModel)
 _model(Method, lambda method: [("receiver", method.receiver)])
 _model(Items, lambda items: [("owner", OWNER)])
 _model(Mapping, lambda mapping: list(zip(("keys", "values", "slots"), mapping.parts, strict=True)))
-_model(Cursor, lambda cursor: [("items", cursor.items), ("place", types.EphemeralPointer(types.int64))])
+_PLACE = [("place", types.EphemeralPointer(types.int64)), ("step", types.int64), ("changes", types.int64)]
+_model(Cursor, lambda cursor: [("items", cursor.items), *_PLACE])
 
 
 def type_of(form: Form) -> Any:
@@ -152,7 +144,14 @@ def form_of_type(kind: Any) -> Form:
             return form
     if kind == UNKNOWN_ITEM:
         return UNKNOWN
-    raise NoFormError(f"a {kind}")
+    names = {
+        types.RangeType: "a range",
+        types.Set: "a set",
+        types.SliceType: "a slice",
+        types.IteratorType: "an iterator",
+    }
+    names |= {types.NumPyRandomGeneratorType: "a generator", (Method, Callee, types.Callable): "a function"}
+    raise NoFormError(next((name for cls, name in names.items() if isinstance(kind, cls)), "an object"))
 
 
 def form_of_items(kind: Any) -> Form:
@@ -165,15 +164,15 @@ def form_of_items(kind: Any) -> Form:
 def describe_type(kind: Any) -> str:
     try:
         return describe(form_of_type(kind))
-    except NoFormError:
-        return "a range" if isinstance(kind, types.RangeType) else str(kind).partition("(")[0].partition("<")[0]
+    except NoFormError as error:
+        return str(error)
 
 
 def python_class(kind: Any) -> type | None:
     """The class whose methods and attributes a value of this type has."""
     if isinstance(kind, Items):
         return list if kind.form[0] == "list" else collections.deque
-    classes = {types.Array: np.ndarray, Mapping: dict, types.NumPyRandomGeneratorType: np.random.Generator}
+    classes = {types.Array: np.ndarray, Mapping: dict, types.NumPyRandomGeneratorType: np.random.Generator, STRING: str}
     return next((cls for base, cls in classes.items() if isinstance(kind, base)), None)
 
 

@@ -1,14 +1,13 @@
 """From typed IR to LLVM's: plans write their own instructions, numba the rest. Array expressions become one loop."""
 
 import collections
+import operator
 from typing import Any
 
-from numba import types
-from numba.core import ir
-
-from .frontend import assignments
+from ..internals.numba_api import ir, types
+from .editing import assignments
 from .inference import Planned, attribute
-from .kinds import Host, Method, present
+from .kinds import Host, Method, present, python_class
 from .operations.memory import mapped
 from .rules import Code, Plan, Value
 from .variables import Variables
@@ -53,12 +52,14 @@ class Lowering(Variables):
         if isinstance(self.fndesc.calltypes.get(expression), Planned):
             return self._code().cast(self._follow_plan(expression), result_type)
         if expression.op == "getattr":
-            if isinstance(result_type, types.Dummy):
+            if isinstance(result_type, types.Dummy) and not isinstance(result_type, types.BoundFunction):
                 return self.context.get_dummy_value()
             if found := attribute(self.typeof(expression.value.name), expression.attr):
                 code, owner = self._code(), self._present(expression.value)
-                plan = found if isinstance(found, Plan) else Plan(found, lambda code, it: code.struct(found, it.ir))
-                return code.cast(code.run(plan, owner), result_type)
+                if not isinstance(found, Plan):
+                    return code.run(Plan(found, lambda code, it: code.struct(found, it.ir)), owner).ir
+                call = Planned(found, [owner.type], getattr(python_class(owner.type), expression.attr, None))
+                return code.cast(self.run_plan(code, call, [owner], {}), result_type)
         if expression.op == "static_getitem" and isinstance(self.typeof(expression.value.name), types.Optional):
             whole = self._present(expression.value)
             call = result_type(whole.type, types.literal(expression.index))
@@ -86,7 +87,10 @@ class Lowering(Variables):
         count = len(values)
         values += map(self._value, keywords.values())
         values = [Value(kind, code.cast(value, kind)) for value, kind in zip(values, signature.args, strict=True)]
-        return code.run(signature.plan, *values[:count], **dict(zip(keywords, values[count:], strict=True)))
+        return self.run_plan(code, signature, values[:count], dict(zip(keywords, values[count:], strict=True)))
+
+    def run_plan(self, code: Code, call: Planned, values: list[Value], named: dict[str, Value]) -> Value:
+        return code.run(call.plan, *values, **named)
 
 
 def fuse(func_ir: Any, typemap: Any, calltypes: Any) -> None:
@@ -115,6 +119,8 @@ def fuse(func_ir: Any, typemap: Any, calltypes: Any) -> None:
         return
     statements = [statement for block in func_ir.blocks.values() for statement in block.body]
     mentions = collections.Counter(variable.name for statement in statements for variable in statement.list_vars())
+    # Once a phi has its next value, an expression that waits would read that in place of the last one.
+    feeding_phis = {variable.name for _, phi in assignments(func_ir, "phi") for variable in phi.value.list_vars()}
     for block in func_ir.blocks.values():
         waiting: dict[str, Any] = {}
         for statement in list(block.body):
@@ -129,6 +135,8 @@ def fuse(func_ir: Any, typemap: Any, calltypes: Any) -> None:
                 name = statement.target.name
                 if mentions[name] == 2 and typemap[name] == calltypes[statement.value].return_type:
                     waiting[name] = statement
+            if isinstance(statement, ir.Assign) and statement.target.name in feeding_phis:
+                waiting.clear()
 
 
 def _merge(statement: Any, operands: list[Any], inners: list[Any], typemap: Any, calltypes: Any) -> list[Any]:
@@ -149,5 +157,5 @@ def _merge(statement: Any, operands: list[Any], inners: list[Any], typemap: Any,
     result = outer.return_type
     statement.value = ir.Expr.build_tuple(leaves, statement.loc)
     plan = Plan(result, lambda code, *values: mapped(code, result.dtype, values, kernel).value(code), kernel)
-    calltypes[statement.value] = Planned(plan, kinds)
+    calltypes[statement.value] = Planned(plan, kinds, operator.add)
     return list(filter(None, inners))

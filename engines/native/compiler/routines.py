@@ -6,52 +6,37 @@ from collections.abc import Callable
 from types import CellType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
-from numba import typeof, types
-from numba.core import (
-    callconv,
-    cgutils,
-    codegen,
-    compiler,
-    funcdesc,
-    ir,
-    ir_utils,
-    postproc,
-    targetconfig,
-    typed_passes,
-    typing,
-)
-from numba.core.registry import cpu_target
+import numpy as np
 
 from ....core.run import SKELETONS_OWN, Run
 from ....provenance.fingerprint import is_library, names_used
+from ..internals.numba_api import (
+    DraftLibrary,
+    callconv,
+    compiler,
+    cpu_target,
+    funcdesc,
+    ir,
+    postproc,
+    strip_phis,
+    targetconfig,
+    typeof,
+    types,
+    typing,
+)
 from .builder import is_counted
-from .corrections import without_cleanups
+from .constructs import unlisted_syntax, unlisted_values
 from .frontend import is_type_test, read_function
+from .guards import CheckedLowering
 from .inference import infer
 from .intrinsics import REPLACEMENTS
-from .kinds import Constants
 from .lowering import Lowering, fuse
-from .refusals import placed, refusal
+from .refusals import Problems, placed, refusal
 from .rules import RULES, Code, Plan, Planner, Value
 
 _OWN_CODE = ("deweave.core.", "deweave.engines.native.")  # there, no row, slot or option counts from the end
 _SKELETON = "deweave.core.skeleton"  # it goes with its unit, which has no bounds checks
 NOT_THE_CODES_FAULT = MemoryError, OSError, ImportError
-
-
-class DraftLibrary(codegen.JITCodeLibrary):
-    """Holds unoptimised code as text. numba would optimise and assemble each helper alone, which trebles the time."""
-
-    def __init__(self, generator: Any, name: str) -> None:
-        codegen.CodeLibrary.__init__(self, generator, name)  # without a module in LLVM
-        self._linking_libraries: list[Any] = []
-        self.sources: list[str] = []
-
-    def add_ir_module(self, module: Any) -> None:
-        self.sources.append(cgutils.normalize_ir_text(str(module)))
-
-    def _ensure_finalized(self) -> None:
-        """It is linked only once, into a unit."""
 
 
 class Lowered(NamedTuple):
@@ -64,14 +49,19 @@ class Version:
 
     def __init__(self, function: FunctionType, arguments: tuple[Any, ...], returns: Any, scope: "Scope") -> None:
         self._code, self._is_own = function.__code__, function.__module__.startswith(_OWN_CODE)
-        self._context = _target(scope.allocates, scope.bounds_checks)
+        self._scope = scope
         flags = self._flags = compiler.Flags()
         flags.nrt, flags.boundscheck, flags.error_model = scope.allocates, scope.bounds_checks, "numpy"
         # Inlining is what removes reference counting; where there is none, LLVM's own judgement compiles faster.
         self._inline = scope.inlines and any(map(is_counted, arguments))
+        if scope.checked:
+            self._refuse(unlisted_syntax(function))
         with targetconfig.ConfigStack().enter(flags):
-            self._ir = read_function(function, arguments, flags)
-            self._typemap, result, self._calltypes = infer(self._ir, arguments, returns)
+            self._ir = read_function(function, arguments, flags, scope.checked)
+            self._typemap, result, self._calltypes = infer(self._ir, arguments, returns, scope.checked)
+        if scope.checked:
+            unlisted = dict(reversed([*unlisted_values(self._ir, self._typemap, self._calltypes)]))  # the first of each
+            self._refuse([(reason, statement.loc.line) for reason, statement in unlisted.items()])
         self.signature = typing.signature(result, *arguments)
         if is_counted(result) and not scope.allocates:
             raise refusal("the code of core cannot return an array")
@@ -88,22 +78,18 @@ class Version:
             raise placed(error, self._code, not self._is_own) from error
 
     def call(self, code: Code, values: list[Any]) -> Value:
+        line = self._scope.line
         code.context.add_linking_libs([self.lowered.library])
+        self._scope.line = line
         returns, fndesc = self.signature.return_type, self.lowered.fndesc
-        if isinstance(returns, types.Optional):
-            result = code.context.call_internal(code.builder, fndesc, self.signature, values)
-        else:
-            function = code.module.globals.get(fndesc.mangled_name) or code.context.declare_function(
-                code.module, fndesc
-            )
-            result = code.call_compiled(function, returns, *map(Value, self.signature.args, values))
+        function = code.module.globals.get(fndesc.mangled_name) or code.context.declare_function(code.module, fndesc)
+        result = code.call_compiled(function, returns, *map(Value, self.signature.args, values))
         return code.temporary(Value(returns, result))
 
     def _lower(self) -> Lowered:
-        context, result = self._context, self.signature.return_type
+        context, result = self._scope.target, self.signature.return_type
         fuse(self._ir, self._typemap, self._calltypes)
-        typed_passes.PreLowerStripPhis()._strip_phi_nodes(self._ir)
-        self._ir._definitions = ir_utils.build_definitions(self._ir.blocks)
+        strip_phis(self._ir)
         if context.enable_nrt and any(map(is_counted, self._typemap.values())):
             postproc.PostProcessor(self._ir).run(emit_dels=True)
         fndesc = funcdesc.PythonFunctionDescriptor.from_specialized_function(
@@ -111,10 +97,14 @@ class Version:
         )
         library = DraftLibrary(context.codegen(), self._code.co_name)
         with targetconfig.ConfigStack().enter(self._flags), context.push_code_library(library):
-            lowering = Lowering(context, library, fndesc, self._ir, metadata={})
+            lowering = (CheckedLowering if self._scope.checked else Lowering)(context, library, fndesc, self._ir, {})
             lowering.wraps = not self._is_own
             lowering.lower()
         return Lowered(library, fndesc)
+
+    def _refuse(self, reasons: list[tuple[str, int]]) -> None:
+        if reasons:
+            raise Problems(*(refusal(reason, self._code.co_filename, line) for reason, line in reasons))
 
     def _refuse_the_skeletons_numbers(self) -> None:
         for block in self._ir.blocks.values():
@@ -122,13 +112,6 @@ class Version:
                 if getattr(self._typemap[store.target.name], "cls", None) is Run and store.attr in SKELETONS_OWN:
                     reason = f"it sets run.{store.attr}, which only the skeleton may"
                     raise refusal(reason, store.loc.filename, store.loc.line)
-
-
-@functools.cache
-def _target(allocates: bool, bounds_checks: bool) -> Any:
-    context = cpu_target.target_context
-    model = callconv.create_error_model("numpy", context)
-    return context.subtarget(enable_nrt=allocates, enable_boundscheck=bounds_checks, error_model=model)
 
 
 class Routine(Planner):
@@ -162,8 +145,10 @@ class Routine(Planner):
         except TypeError:
             return None
         parameters = self._signature.parameters.values()
+        if any(isinstance(p.default, list | dict | set | np.ndarray) for p in parameters if p.name not in given):
+            raise refusal(f"a default of {self.__name__} is an array or a container, and so a global")
         if any(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in parameters):
-            raise refusal(f"{self.__name__} takes * or ** arguments")
+            raise refusal(f"{self.__name__} takes *args or **keywords")
         folded = [given.get(p.name) or _type_of_constant(p.default) for p in parameters]
         version = self.typed(tuple(k if isinstance(k, self._scope.literals) else types.unliteral(k) for k in folded))
 
@@ -188,11 +173,33 @@ class Scope:
     inlines = True
     literals: tuple[type, ...] = (types.StringLiteral,)  # a routine is compiled for each such constant
 
-    def __init__(self, home: str, bounds_checks: bool, shared: "Scope | None" = None, allocates: bool = True) -> None:
-        """The functions of core are left to `shared`: they compile once in a process, always with bounds checks."""
-        self.bounds_checks, self.allocates = bounds_checks, allocates
+    def __init__(
+        self,
+        home: str,
+        bounds_checks: bool,
+        shared: "Scope | None" = None,
+        allocates: bool = True,
+        logs: bool = False,
+        checked: bool = False,
+    ) -> None:
+        """The functions of core are left to `shared`: they compile once in a process, always with bounds checks.
+
+        With `logs`, a call can be undone. A user's own code is also `checked`: see `constructs.py` and `guards.py`.
+        """
+        self.bounds_checks, self.allocates, self.logs, self.checked = bounds_checks, allocates, logs, checked
+        self.branches = 0  # how many ways out of branches have been given a mark
+        self.line = 1  # of the statement whose instructions are being written
         self._home, self._shared = home, shared
         self._routines: dict[FunctionType, Routine] = {}
+
+    @functools.cached_property
+    def target(self) -> Any:
+        """numba's context for writing instructions."""
+        context = cpu_target.target_context
+        model = callconv.create_error_model("numpy", context)
+        target = context.subtarget(enable_nrt=self.allocates, enable_boundscheck=self.bounds_checks, error_model=model)
+        target.scope = self
+        return target
 
     def routine(self, function: Callable[..., Any]) -> Routine:
         assert isinstance(function, FunctionType)
@@ -210,20 +217,14 @@ class Scope:
         """A copy of the function in which the plain functions that it uses are routines."""
         names = names_used(function.__code__)
         known = {
-            name: self._stand_in(name, function.__globals__[name], names)
-            for name in names
-            if name in function.__globals__
+            name: self._stand_in(function.__globals__[name], names) for name in names if name in function.__globals__
         }
-        namespace = {"__name__": function.__module__, "print": _PRINT, **known}
-        closure = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-        cells = tuple(CellType(self._stand_in(name, cell.cell_contents, names)) for name, cell in closure)
-        return FunctionType(without_cleanups(function.__code__), namespace, function.__name__, None, cells)
+        cells = tuple(CellType(self._stand_in(cell.cell_contents, names)) for cell in function.__closure__ or ())
+        return FunctionType(
+            function.__code__, {"__name__": function.__module__, **known}, function.__name__, None, cells
+        )
 
-    def _stand_in(self, name: str, value: Any, names: list[str], modules: tuple[ModuleType, ...] = ()) -> Any:
-        if type(value) is list and value and name.isupper():  # a constant, by convention; another list may change
-            return tuple(self._stand_in(name, item, names) for item in value)
-        if type(value) is dict and value and name.isupper():
-            return Constants(name, value)
+    def _stand_in(self, value: Any, names: list[str], modules: tuple[ModuleType, ...] = ()) -> Any:
         if any(value is known for known in REPLACEMENTS):
             return REPLACEMENTS[value]
         if not isinstance(value, FunctionType | ModuleType) or is_library(value, self._home) or value in modules:
@@ -232,17 +233,5 @@ class Scope:
             return value if value in RULES or is_type_test(value) else self.routine(value)
         module = ModuleType(value.__name__)
         for name in set(names) & set(vars(value)):
-            setattr(module, name, self._stand_in(name, vars(value)[name], names, (*modules, value)))
+            setattr(module, name, self._stand_in(vars(value)[name], names, (*modules, value)))
         return module
-
-
-class _Print(Planner):
-    """numba would compile the real one into a call that needs its dispatcher."""
-
-    __name__ = "print"
-
-    def plan(self, /, *kinds: Any, **named: Any) -> None:
-        raise refusal("print cannot be compiled")
-
-
-_PRINT = _Print()

@@ -4,18 +4,22 @@ import collections
 import contextlib
 import functools
 import inspect
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 
+from ..context import CONTEXT, WORD_OF
 from ..imports import symbol_for
-from .builder import release, retain
+from ..internals.layouts import RETURNED, RETURNED_NONE
+from ..internals.numba_api import cgutils, types
+from .builder import owners, release, retain
+from .kinds import present
 
 WORD, FLAG, BYTE, DOUBLE, VOID = ir.IntType(64), ir.IntType(1), ir.IntType(8), ir.DoubleType(), ir.VoidType()
-POINTER = BYTE.as_pointer()
+POINTER, _STATUS = BYTE.as_pointer(), ir.IntType(32)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -44,6 +48,12 @@ class Planner:
 RULES: dict[Any, list[Callable[..., Plan | None]]] = collections.defaultdict(list)
 TAKE_NONE: set[Any] = set()  # every other callee is handed a value that may be None only after checking that it is not
 OBJECTS: dict[Any, Any] = {}  # the Python object that each type of a function or class stands for
+# These do as NumPy does for arrays in any order in memory. Our other rules do so only for rows that follow each other.
+ANY_ORDER = {
+    *(getattr(operator, name) for name in "getitem setitem matmul iadd isub imul itruediv".split()),  # noqa: SIM905
+    *(getattr(np.ndarray, name) for name in "T transpose shape size copy ravel flatten reshape tolist".split()),  # noqa: SIM905
+    *(len, list.append, np.matmul, np.transpose, np.moveaxis, np.shape, np.size, np.ravel, np.ascontiguousarray),
+}
 
 
 def rule(*callees: Any, takes_none: bool = False) -> Callable[[_Function], _Function]:
@@ -56,6 +66,11 @@ def rule(*callees: Any, takes_none: bool = False) -> Callable[[_Function], _Func
         return function
 
     return register
+
+
+def checked_rule(*callees: Any) -> Callable[[_Function], _Function]:
+    """A rule for users' plugins alone, where it goes before the others."""
+    return rule(*((callee, "checked") for callee in callees))
 
 
 def primitive(function: Callable[..., Plan | None]) -> Callable[..., Any]:
@@ -95,6 +110,9 @@ class Code:
     def __init__(self, context: Any, builder: Any, wraps: bool = True) -> None:
         self.context, self.builder = context, builder
         self.wraps = wraps  # negative indices count from the end
+        self.scope = getattr(context, "scope", None)
+        self.checked = bool(self.scope and self.scope.checked)  # it is a user's own code
+        self.logs = bool(self.scope and self.scope.logs)  # it may have to be undone
         self._temporaries: list[Value] = []
 
     def __getattr__(self, name: str) -> Any:
@@ -131,7 +149,49 @@ class Code:
     def release(self, value: Value) -> None:
         release(self.context, self.builder, *value)
 
+    def drop(self, value: Value) -> None:
+        """Release what a field or a list has held."""
+        for owner in owners(self.context, self.builder, *value):
+            self._need_log(self.runtime("drop", FLAG, owner))
+
+    def log(self, owner: Any, address: Any, size: Any) -> None:
+        """Note bytes that are about to be overwritten, so that the call can be undone."""
+        self._need_log(self.runtime("log", FLAG, owner or POINTER(None), self.bitcast(address, POINTER), size))
+
+    def _need_log(self, had_room: Any) -> None:
+        self.fail_if(self.not_(had_room), MemoryError, "the log is full")
+
+    def runtime(self, name: str, returns: Any, *arguments: Any) -> Any:
+        """Call a function of `runtime.ll`."""
+        return self.external(f"deweave_{name}", returns, self.bitcast(self.function.args[1], POINTER), *arguments)
+
+    def context_word(self, name: str) -> Any:
+        return self.only_in("context", self.load(self.pointer_to(WORD, self.function.args[1], WORD_OF[name])))
+
+    def require_checked(self, way: Any) -> Any:
+        """Stop if this way out of a new branch has not been checked, unless it is being checked. Returns its mark."""
+        assert self.scope
+        place = self.add(WORD(8 * len(CONTEXT) + self.scope.branches), self.zext(way, WORD))
+        self.scope.branches += 2
+        mark = self.gep(self.bitcast(self.function.args[1], POINTER), [place])
+        with self.if_then(self.compare(self.only_in("context", self.load(mark)), "==", BYTE(0)), likely=False):
+            self.defer_if(self.compare(checking := self.context_word("checking"), "==", 0))
+            self.only_in("context", self.store(self.trunc(checking, BYTE), mark))
+        return self.only_in("context", self.load(mark))
+
+    def defer_if(self, condition: Any) -> None:
+        """In a user's code, stop, so that the call is undone and made in Python."""
+        if self.checked and condition != FLAG(0):
+            self.fail_if(condition, ArithmeticError, "")
+
+    def by_numba(self, callee: Any, returns: Any, *values: Value) -> Any:
+        function = self.context.get_function(callee, returns(*(value.type for value in values)))
+        return self.temporary(Value(returns, function(self.builder, [value.ir for value in values]))).ir
+
     def cast(self, value: Value, kind: Any) -> Any:
+        if self.checked and value.type == types.float64 and isinstance(kind, types.Integer):
+            size = self.external("llvm.fabs.f64", DOUBLE, value.ir)
+            self.defer_if(self.fcmp_unordered(">=", size, DOUBLE(2.0**63)))
         if types.unliteral(value.type) == kind and not isinstance(value.type, types.StringLiteral):
             return value.ir
         return self.context.cast(self.builder, value.ir, value.type, kind)
@@ -178,26 +238,46 @@ class Code:
     def fail_if(self, condition: Any, error: type[Exception], message: str) -> None:
         builder = self.builder
         exits = vars(builder.function).setdefault("exits", {})  # one for each message keeps the code short
-        key = error, message
+        key = self._line() if self.logs else (error, message)  # Python will make the call again, and raise its own
         if key not in exits:
             exits[key] = builder.append_basic_block()
             with builder.goto_block(exits[key]):
-                self.context.call_conv.return_user_exc(builder, error, (message,))
+                if self.logs:
+                    builder.ret(_STATUS(key))
+                else:
+                    self.context.call_conv.return_user_exc(builder, error, (message,))
         onward = builder.append_basic_block()
         builder.cbranch(condition, exits[key], onward).set_weights([1, 2000])
         builder.position_at_end(onward)
 
-    def call_compiled(self, function: Any, returns: Any, *arguments: Value) -> Any:
-        """Call in numba's convention, and pass on any exception. The result cannot be an optional."""
+    def _line(self) -> int:
+        """A call that stops returns the line of the user's code at which it did, or 1 for its caller to fill in."""
+        return int(self.scope.line) if self.scope and self.checked else 1
+
+    def call_with_status(self, function: Any, returns: Any, context: Any, *arguments: Value) -> tuple[Any, Any]:
+        """Call in numba's convention. Returns the status, and the place of the result."""
         result = cgutils.alloca_once(self.builder, self.context.call_conv.get_return_type(returns).pointee)
         packer = self.context.get_arg_packer([value.type for value in arguments])
         values = packer.as_arguments(self.builder, [value.ir for value in arguments])
-        status = self.call(function, [result, self.function.args[1], *values])
-        with cgutils.if_unlikely(self.builder, self.icmp_signed("!=", status, status.type(0))):
-            self.ret(status)
-        if returns == types.boolean:
-            return self.icmp_unsigned("!=", self.load(result), BYTE(0))
-        return self.context.get_returned_value(self.builder, returns, self.load(result))
+        return self.call(function, [result, context, *values]), result
+
+    def call_compiled(self, function: Any, returns: Any, *arguments: Value) -> Any:
+        """Call in numba's convention, and pass on any exception."""
+        status, result = self.call_with_status(function, returns, self.function.args[1], *arguments)
+        failed, inner = self.compare(status, "!=", status.type(RETURNED)), present(returns)
+        is_optional, is_none = (
+            isinstance(returns, types.Optional),
+            self.compare(status, "==", status.type(RETURNED_NONE)),
+        )
+        with cgutils.if_unlikely(self.builder, self.xor(failed, is_none) if is_optional else failed):
+            self.ret(self.select(self.compare(status, "==", _STATUS(1)), _STATUS(self._line()), status))
+        if inner == types.boolean:
+            value = self.icmp_unsigned("!=", self.load(result), BYTE(0))
+        else:
+            value = self.context.get_returned_value(self.builder, inner, self.load(result))
+        if not is_optional:
+            return value
+        return self.struct(returns, self.select(is_none, value.type(None), value), self.not_(is_none))
 
     def external(self, name: str, returns: Any, *arguments: Any) -> Any:
         """Call a function of C, Python or LLVM."""
@@ -213,6 +293,13 @@ class Code:
     def call_imported(self, request: tuple[Any, ...], returns: Any, *arguments: Any) -> Any:
         kind = ir.FunctionType(returns, [argument.type for argument in arguments])
         return self.call(self.bitcast(self.imported(*request), kind.as_pointer()), arguments)
+
+    @contextlib.contextmanager
+    def holding_gil(self) -> Iterator[None]:
+        """Nothing in here may leave the function. With numba's own helper, loading the unit would need numba."""
+        state = self.external("PyGILState_Ensure", ir.IntType(32))
+        yield
+        self.external("PyGILState_Release", VOID, state)
 
     def move_bytes(self, target: Any, source: Any, count: Any) -> None:
         cgutils.raw_memmove(self.builder, target, source, count, 1)

@@ -4,11 +4,9 @@ import contextlib
 import operator
 from typing import Any
 
-from numba import types
-from numba.core import ir
-
 from ..forms import UNKNOWN, Form, NoFormError, join_all
-from .frontend import definition, detail
+from ..internals.numba_api import UNDEFINED_TYPE, definitions, detail, ir, types
+from .editing import definition
 from .kinds import Callee, Host, Items, Mapping, Method, form_of_items, form_of_type, present
 from .operations.containers import Site
 from .rules import OBJECTS
@@ -38,7 +36,7 @@ class _Survey:
 
     def _form(self, variable: Any) -> Form:
         kind = self._kinds.get(variable.name)
-        return UNKNOWN if kind is None or kind is types._undef_var else form_of_type(kind)
+        return UNKNOWN if kind is None or kind is UNDEFINED_TYPE else form_of_type(kind)
 
     def _look_at(self, statement: Any) -> None:
         if isinstance(statement, ir.SetAttr) and isinstance(host := self._kind(statement.target), Host):
@@ -83,19 +81,19 @@ class _Survey:
             if value:
                 self._widen(value, kind.form[1 if isinstance(kind, Items) else 2])
 
-    def _hold(self, container: Any, key: Form, item: Form) -> None:
+    def _hold(self, container: Any, key: Form, item: Form, visited: tuple[str, ...] = ()) -> None:
         kind = self._kind(container)
         if isinstance(kind, Items):
-            self._widen(container, (kind.form[0], item))
+            self._widen(container, (kind.form[0], item), visited)
         elif isinstance(kind, Mapping):
-            self._widen(container, ("dict", key, item, kind.form[3]))
+            self._widen(container, ("dict", key, item, kind.form[3]), visited)
 
     def _widen(self, variable: Any, form: Form, visited: tuple[str, ...] = ()) -> None:
         """Trace a container back to the field or the site that it comes from."""
         if variable.name in visited or not isinstance(self._kind(variable), Items | Mapping):
             return
         form, visited = form[1] if form[0] == "optional" else form, (*visited, variable.name)
-        for source in self._ir._definitions.get(variable.name, ()):
+        for source in definitions(self._ir, variable.name):
             operation = getattr(source, "op", None)
             if isinstance(source, ir.Var) or operation in ("phi", "cast") or detail(source, "fn") in _JOINING:
                 for other in [source] if isinstance(source, ir.Var) else source.list_vars():
@@ -104,8 +102,10 @@ class _Survey:
                 host.widen(source.attr, form)
             elif operation == "call" and isinstance(site := getattr(self._kind(source.func), "value", None), Site):
                 site.widen(form)
+            elif operation in ("getitem", "static_getitem") and isinstance(self._kind(_index(source)), types.SliceType):
+                self._widen(source.value, form, visited)
             elif operation and (container := self._container_behind(source)):
-                self._hold(container, UNKNOWN, form)
+                self._hold(container, UNKNOWN, form, visited)
 
     def _container_behind(self, source: Any) -> Any:
         """The one whose item this is, by way of indexing, loops, unpacking, enumerate, and methods such as get."""

@@ -3,24 +3,23 @@
 import collections
 from typing import Any
 
-from numba.core import cgutils, ir, lowering
-
+from ..internals.numba_api import Lower, cgutils, ir
 from .builder import Builder, is_counted, owners, release, retain
 from .kinds import OWNER
 
 
-class Variables(lowering.Lower):
+class Variables(Lower):
     """The IR must have been in SSA form, so that a variable's only assignment comes before all its uses."""
 
     def init(self) -> None:
+        super().init()
         statements = [statement for block in self.blocks.values() for statement in block.find_insts(ir.Assign)]
         assigned = collections.Counter(statement.target.name for statement in statements)
-        self._once = {name for name, count in assigned.items() if count == 1 and not self.generator_info}
+        self._once = {name for name, count in assigned.items() if count == 1}
         self._returned = {end.value.name for block in self.blocks.values() for end in block.find_insts(ir.Return)}
         self._values: dict[str, Any] = {}
         self._held: dict[str, list[Any]] = {}  # the references of each value, or their slots if it outlives its block
         self._lent: set[int] = set()  # the ids of the headers that the caller keeps alive
-        self._singly_assigned_vars, self._blk_local_varmap = set[str](), dict[str, Any]()  # numba's shortcut, unused
 
     def setup_function(self, fndesc: Any) -> None:
         super().setup_function(fndesc)

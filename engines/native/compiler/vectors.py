@@ -3,9 +3,8 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+
+from ..internals.numba_api import cgutils, intrinsic, types
 
 _INDEX = ir.IntType(64)
 _BLOCKS = (32, 16, 8, 1)  # how many columns' sums are kept in registers: the first that the matrix is wide enough for

@@ -9,12 +9,12 @@ from types import FunctionType
 from typing import Any
 
 import numpy as np
-from numba import from_dtype, types
-from numba.extending import models, register_model
+from llvmlite import ir
 
 from ....core.plugin import is_plugin
 from ..forms import NONE, NUMBERS, TEXT, UNKNOWN, Form, NoFormError, describe, join
-from ..layout import Kind, Layout
+from ..internals.numba_api import from_dtype, models, register_model, types
+from ..layout import COMPUTED, CONSTANT, Kind, Layout
 from .inference import CONTEXT
 from .kinds import Host, Method, Updated, describe_type, form_of_type, present, type_of
 from .operations.containers import fits
@@ -49,10 +49,10 @@ class View(Host):
 
     def member(self, name: str) -> Any:
         if name in self.fields:
-            kind, offset = self.fields[name]
+            kind = self.fields[name][0]
             if kind.name == "opaque":
                 raise refusal(f"{self}.{name} is {kind.detail}, which compiled code cannot hold")
-            return Plan(self._type_of(kind), functools.partial(self._get, kind, offset))
+            return Plan(self._type_of(kind), functools.partial(self._get, name))
         member = inspect.getattr_static(self.cls, name, None)
         if isinstance(member, FunctionType):
             return Method(self, self._scope.routine(member))
@@ -89,15 +89,23 @@ class View(Host):
 
         def emit(code: Code, host: Value, value: Value) -> None:
             place, new = code.pointer_to(WORD, host.ir, offset), Value(field_type, code.cast(value, field_type))
+            if code.logs:
+                code.log(None, place, WORD(8 * its_kind.words))
+            if code.logs and (its_kind.name,) in NUMBERS and its_kind.words == 2:
+                how = WORD(CONSTANT if isinstance(value.ir, ir.Constant) else COMPUTED)
+                code.only_in("fields", code.store(how, code.gep(place, [WORD(1)])))
+            if its_kind.name == "late":  # there, None means that the field is not set
+                code.defer_if(code.not_(code.extract_value(new.ir, 1)) if form != NONE else FLAG(1))
             if its_kind.name in ("bool", "int"):
                 code.only_in("fields", code.store(code.word(new), place))
             elif its_kind.name == "float":
                 code.only_in("fields", code.store(code.bitcast(new.ir, WORD), place))
             else:
                 code.retain(new)
-                code.temporary(self._load(code, its_kind, place))
+                old = self._load(code, its_kind, place)
                 stored = code.pointer_to(code.context.get_data_type(field_type), place)
                 code.context.pack_value(code.builder, *new, stored)
+                code.drop(old)
 
         return Plan(types.none, emit)
 
@@ -138,7 +146,16 @@ class View(Host):
                 return self._view_of(kind.detail)
         return type_of(kind.detail if kind.is_cell else (kind.name,))
 
-    def _get(self, kind: Kind, offset: int, code: Code, host: Value) -> Value:
+    def is_set(self, name: str, code: Code, host: Value) -> Any:
+        kind, offset = self.fields[name]
+        if kind.name != "late" or kind.detail == NONE:
+            return FLAG(kind.name != "late")
+        return code.extract_value(self._load(code, kind, code.pointer_to(WORD, host.ir, offset)).ir, 1)
+
+    def _get(self, name: str, code: Code, host: Value) -> Value:
+        kind, offset = self.fields[name]
+        if kind.name == "late":
+            code.defer_if(code.not_(self.is_set(name, code, host)))
         value = self._load(code, kind, code.pointer_to(WORD, host.ir, offset))
         return value if kind.is_cell else code.temporary(value)  # Python's arrays have no count to keep
 
@@ -187,11 +204,9 @@ class _ViewModel(models.PrimitiveModel):
 def _has(view: Any, name: Any) -> Plan | None:
     if not isinstance(view, View) or not isinstance(name, types.StringLiteral):
         return None
-    kind = view.fields.get(name.literal_value, [None])[0]
-    if kind and kind.name == "late" and kind.detail != NONE:
-        field = view.member(name.literal_value)
-        return Plan(types.boolean, lambda code, host, _: code.extract_value(field.emit(code, host).ir, 1))
-    return Plan(types.boolean, lambda *_: FLAG(bool(kind) or hasattr(view.cls, name.literal_value)))
+    if name.literal_value in view.fields:
+        return Plan(types.boolean, lambda code, host, _: view.is_set(name.literal_value, code, host))
+    return Plan(types.boolean, lambda *_: FLAG(hasattr(view.cls, name.literal_value)))
 
 
 @rule(getattr, takes_none=True)

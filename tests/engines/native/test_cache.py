@@ -161,11 +161,9 @@ def test_the_entries_unused_for_longest_go_once_the_cache_is_full(tmp_path, monk
     assert {path.stem for path in tmp_path.iterdir()} == {keys[0], keys[2], keys[3], "notes"}
 
 
-def test_a_failure_is_not_stored(project):
-    before = set((project / "cache").iterdir())
+def test_a_stored_refusal_does_not_outlive_its_cause(project):
     edit(project / "mine.py", "    return 0.01", "    return later()")
     with pytest.raises(NameError):
         finish("mine.toml", budget=60)
-    assert all("failure" not in cache.read(path.stem)[0] for path in set((project / "cache").iterdir()) - before)
     edit(project / "mine.py", "BASE = 0.1", "BASE = 0.1\nlater = lambda: 0.01")
     assert not start("mine.toml").bound.in_python

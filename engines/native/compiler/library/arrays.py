@@ -5,8 +5,8 @@ import operator
 from typing import Any
 
 import numpy as np
-from numba import types
 
+from ...internals.numba_api import types
 from ..kinds import is_sequence
 from ..operations.arrays import around, dtype_of, empty_shape, shape_with
 from ..operations.containers import each
@@ -104,31 +104,6 @@ def arange(start: float, stop: Any = None, step: float = 1, dtype: Any = None) -
     return out
 
 
-@implements(np.linspace)
-def linspace(start: float, stop: float, num: int = 50, endpoint: bool = True) -> Any:
-    steps = num - 1 if endpoint else num
-    out = np.zeros(num) + np.arange(num) * ((float(stop) - start) / max(steps, 1)) + start
-    if endpoint and num > 1:
-        out[num - 1] = stop
-    return out
-
-
-@implements(np.eye, np.identity)
-def eye(N: int) -> Any:
-    return np.diag(np.ones(N))
-
-
-@implements(np.diag)
-def diag(v: Array) -> Any:
-    if v.ndim == 1:
-        out = np.zeros((len(v), len(v)), dtype_of(v))
-        for place in range(len(v)):
-            out[place, place] = v[place]
-        return out
-    places = np.arange(min(v.shape[0], v.shape[1]))
-    return v[places, places]
-
-
 @implements(np.fill_diagonal, when=lambda a: getattr(a, "ndim", 0) == 2)
 def fill_diagonal(a: Array, val: float) -> None:
     for place in range(min(a.shape[0], a.shape[1])):
@@ -214,36 +189,15 @@ def append(arr: Any, values: Any, axis: Any = None) -> Any:
     return np.concatenate((arr, values), axis)
 
 
-def _check_places(places: Array, length: int) -> Any:
-    for place in places.ravel():
-        if not -length <= place < length:
-            raise IndexError("index is out of bounds")
-    return np.where(places < 0, places + length, places)
+def _kept(length: int, obj: Any) -> Any:
+    keep, places = np.ones(length, np.bool_), np.atleast_1d(obj)
+    keep[places if has_flags(obj) else np.where(places < 0, places + length, places)] = False
+    return keep
 
 
-@implements(np.delete)
+@implements(np.delete, when=lambda arr, obj, axis=None: axis in (None, types.literal(0)))
 def delete(arr: Array, obj: Any, axis: Any = None) -> Any:
-    if axis is None:
-        return np.delete(arr.ravel(), obj, 0)
-    keep = np.ones(around(arr, axis)[1], np.bool_)
-    if has_flags(obj):
-        keep[np.asarray(obj)] = False
-    else:
-        keep[_check_places(np.atleast_1d(obj), len(keep))] = False
-    if arr.ndim == 1:
-        return arr[keep]
-    return np.moveaxis(np.moveaxis(arr, axis, 0)[keep], 0, axis).copy()
-
-
-@implements(np.roll, when=lambda a: getattr(a, "ndim", 1) == 1)
-def roll(a: Array, shift: int) -> Any:
-    cut = -shift % max(len(a), 1)
-    return np.concatenate((a[cut:], a[:cut]))
-
-
-@implements(np.diff, when=lambda a: getattr(a, "ndim", 1) == 1 and getattr(a, "dtype", None) != types.boolean)
-def diff(a: Array) -> Any:
-    return a[..., 1:] - a[..., :-1]
+    return arr.ravel()[_kept(arr.size, obj)] if axis is None else arr[_kept(len(arr), obj)]
 
 
 @implements(np.flatnonzero)
@@ -278,11 +232,3 @@ def clip(a: Any, a_min: Any = None, a_max: Any = None) -> Any:
 @implements(*array_functions("round"), np.around)
 def rounded(a: Any) -> Any:
     return np.rint(a) if has_floats(a) else a + 0
-
-
-@implements(np.nan_to_num)
-def nan_to_num(x: Any) -> Any:
-    return np.where(np.isnan(x), 0, np.clip(x, -_LARGEST, _LARGEST)) if has_floats(x) else x + 0
-
-
-_LARGEST = float(np.finfo(float).max)

@@ -118,8 +118,3 @@ def keys(mapping: Dict) -> Any:
 @implements(dict.values)
 def values(mapping: Dict) -> Any:
     return values_of(mapping)
-
-
-@implements(dict.items)
-def items(mapping: Dict) -> Any:
-    return [(keys_of(mapping)[place], values_of(mapping)[place]) for place in range(len(mapping))]

@@ -5,9 +5,9 @@ import operator
 from typing import Any
 
 import numpy as np
-from numba import types
 
-from ..operations.arrays import around, dtype_of
+from ...internals.numba_api import types
+from ..operations.arrays import around, dtype_of, rank_of
 from ..operations.sorting import sort_lane
 from .reductions import lanes_of
 from .registry import Array, array_functions, implements, is_number, left_to_numpy
@@ -64,10 +64,12 @@ def argpartition(a: Array, kth: int) -> Any:
     return np.argpartition(a, kth, -1)  # with an axis, it is left to NumPy
 
 
-@implements(*array_functions("searchsorted"))
+@implements(*array_functions("searchsorted"), when=lambda a: rank_of(a) == 1)
 def search_sorted(a: Array, v: Any, side: str = "left") -> Any:
     if not is_number(v):
         return left_to_numpy()
+    if side not in ("left", "right"):
+        raise ValueError("side must be 'left' or 'right'")
     low, high = 0, len(a)
     while low < high:
         middle = (low + high) >> 1
@@ -81,18 +83,6 @@ def search_sorted(a: Array, v: Any, side: str = "left") -> Any:
 def _before(a: float, b: float) -> Any:
     """NaN sorts last."""
     return a < b or (b != b and a == a)
-
-
-@implements(np.interp)
-def interpolate(x: float, xp: Array, fp: Array) -> Any:
-    place = np.searchsorted(xp, x, "right") - 1
-    if len(xp) == len(fp) and 0 <= place < len(xp) - 1 and x != xp[place]:
-        value = (fp[place + 1] - fp[place]) / (xp[place + 1] - xp[place]) * (x - xp[place]) + fp[place]
-        if not math.isnan(value):
-            return value
-    elif len(xp) == len(fp) > 0 and not math.isnan(x):
-        return float(fp[max(int(place), 0)])
-    return np.interp(x, xp, fp, None)  # with `left`, it is left to NumPy
 
 
 @implements(np.unique)
@@ -137,7 +127,7 @@ def difference(ar1: Array, ar2: Any) -> Any:
     return entries[~np.isin(entries, ar2)]
 
 
-@implements(np.bincount)
+@implements(np.bincount, when=lambda x: rank_of(x) == 1)
 def bin_count(x: Array, weights: Any = None, minlength: int = 0) -> Any:
     if x.size and x.min() < 0:
         raise ValueError("'list' argument must have no negative elements")

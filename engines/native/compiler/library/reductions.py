@@ -1,20 +1,19 @@
 """Sums, extremes and statistics, along an axis or of a whole array, adding in the order that NumPy does."""
 
 import math
-import re
 from typing import Any
 
 import numpy as np
-from numba import types
 
+from ...internals.numba_api import types
 from ..frontend import type_test
-from ..operations.arrays import around, dtype_of, shape_with, unit_shape
+from ..operations.arrays import around, dtype_of, is_contiguous, shape_with, unit_shape
 from ..operations.elementwise import reduced
 from ..operations.sums import LONGEST_BLOCK, WIDTH, block_sums, column_sums
 from .registry import Array, array_functions, has_floats, implements, is_number, left_to_numpy
 
 _has_doubles = type_test(lambda kind: kind.dtype == types.float64)
-_is_transposed = type_test(lambda kind: kind.layout == "F" and kind.ndim == 2)
+_may_have_gaps = type_test(lambda kind: kind.layout != "C" and kind.ndim > 1)
 
 
 def lanes_of(a: Array, axis: int) -> Any:
@@ -58,10 +57,10 @@ def _sum(lane: Array, _: None) -> Any:
 
 @implements(*array_functions("sum"))
 def total(a: Array, axis: Any = None, *, keepdims: bool = False) -> Any:
+    if axis is None and _may_have_gaps(a) and not is_contiguous(a):  # NumPy then adds in blocks of its own choice
+        return along(_sum, np.full(unit_shape(a), np.add.reduce(a, None)), axis, keepdims)
     if axis is None or a.ndim == 1:
         return along(_sum, a, axis, keepdims)
-    if _is_transposed(a) and not keepdims:  # NumPy follows the order in memory
-        return np.sum(a.T, 1 - axis if axis >= 0 else -1 - axis)
     before, length, after = around(a, axis)
     if after == 1:
         return _shaped(_row_sums(lanes_of(a, axis), False), a, axis, keepdims)
@@ -129,30 +128,14 @@ def deviation(a: Array, axis: Any = None, *, ddof: int = 0, keepdims: bool = Fal
 
 
 @implements(np.linalg.norm)
-def norm(x: Array, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
-    if ord is not None:
-        return _norm_of_order(np.abs(np.asarray(x, np.float64)), ord, axis, keepdims)
+def norm(x: Array, *, axis: Any = None, keepdims: bool = False) -> Any:
     if not has_floats(x):
-        return np.linalg.norm(x.astype(np.float64), None, axis, keepdims)
-    if axis is None and not keepdims:
-        return math.sqrt(x.ravel() @ x.ravel())
-    if axis is not None and x.ndim != 1 and around(x, axis)[2] == 1:
+        return np.linalg.norm(x.astype(np.float64), axis=axis, keepdims=keepdims)
+    if axis is None:
+        return left_to_numpy() if keepdims else math.sqrt(x.ravel() @ x.ravel())
+    if x.ndim != 1 and around(x, axis)[2] == 1:
         return _shaped(np.sqrt(_row_sums(lanes_of(x, axis), True)), x, axis, keepdims)
     return np.sqrt(np.sum(x * x, axis, keepdims=keepdims))
-
-
-def _norm_of_order(sizes: Array, order: float, axis: Any, keepdims: bool) -> Any:
-    if axis is None and sizes.ndim != 1:
-        return left_to_numpy()
-    if order == 2:
-        return np.linalg.norm(sizes, None, axis, keepdims)
-    if order == 1:
-        return np.sum(sizes, axis, keepdims=keepdims)
-    if order == 0:
-        return np.sum(np.minimum(np.ceil(sizes), 1), axis, keepdims=keepdims)
-    if abs(order) == math.inf:
-        return np.max(sizes, axis, keepdims=keepdims) if order > 0 else np.min(sizes, axis, keepdims=keepdims)
-    return np.sum(sizes**order, axis, keepdims=keepdims) ** (1 / order)
 
 
 def _place_of_extreme(lane: Array, largest: bool) -> Any:
@@ -254,16 +237,6 @@ def running_sum(a: Array) -> Any:
     for place in range(1, sums.size):
         sums[place] += sums[place - 1]
     return sums
-
-
-def _weights_rows(subscripts: Any) -> bool:
-    return bool(re.fullmatch(r"(\w),\1(?!\1)(\w)(->\2)?", getattr(subscripts, "literal_value", "").replace(" ", "")))
-
-
-@implements(np.einsum, when=_weights_rows)
-def weighted_rows(subscripts: str, weights: Array, rows: Array) -> Any:
-    """NumPy's order of adding is simple only for "i,ij->j". Other subscripts are left to NumPy."""
-    return np.sum(weights[:, None] * rows, 0)
 
 
 @implements(np.isclose)

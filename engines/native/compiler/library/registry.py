@@ -6,15 +6,13 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
-from numba import types
-from numba.core import errors
 from numpy.typing import NDArray
 
+from ...internals.numba_api import errors, load_all, types
 from ..frontend import type_test
-from ..kinds import NUMBER, Items, Mapping, is_sequence
+from ..kinds import NUMBER, Items, Mapping
 from ..operations import elementwise, indexing  # noqa: F401 (the library is written in their rules)
 from ..operations.arrays import as_array, as_array_type, entry_type, rank_of
-from ..registries import load_all
 from ..routines import Scope
 from ..rules import Code, Plan, Value, primitive, rule
 
@@ -31,8 +29,8 @@ class _LibraryScope(Scope):
     literals = types.StringLiteral, types.BooleanLiteral
 
 
-# Indices are neither checked nor counted from the end here.
-_SCOPE = _LibraryScope("deweave", bounds_checks=False)
+# No index counts from the end here. What a function writes into its argument is logged by its caller.
+_SCOPE = _LibraryScope("deweave", bounds_checks=True)
 
 
 def implements(
@@ -53,7 +51,7 @@ def _plan(function: Any, when: Any, /, *kinds: Any, **named: Any) -> Plan | None
         given = signature.bind(*kinds, **named)
     except TypeError:
         return None
-    if when and not when(*kinds[: when.__code__.co_argcount]):
+    if when and not when(*[*given.arguments.values()][: when.__code__.co_argcount]):
         return None
     arrays = [name for name in given.arguments if signature.parameters[name].annotation is Array]
     for name, kind in given.arguments.items():
@@ -94,7 +92,6 @@ def left_to_numpy() -> None:
 is_number = type_test(lambda kind: isinstance(kind, NUMBER))
 is_array = type_test(lambda kind: isinstance(kind, types.Array))
 is_tuple = type_test(lambda kind: isinstance(kind, types.BaseTuple))
-is_listed = type_test(is_sequence)
 has_floats = type_test(lambda kind: isinstance(entry_type(kind), types.Float))
 has_flags = type_test(lambda kind: isinstance(entry_type(kind), types.Boolean))
 rank = type_test(rank_of)

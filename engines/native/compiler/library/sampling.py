@@ -10,7 +10,7 @@ from ...forms import TEXT
 from ..frontend import type_test
 from ..kinds import form_of_items
 from ..operations.generator import up_to
-from .registry import Array, implements, is_array, is_number, rank
+from .registry import implements, is_array, is_number, rank
 
 _has_text = type_test(lambda kind: form_of_items(kind) == TEXT)
 _TOLERANCE = math.sqrt(np.finfo(float).eps)
@@ -88,14 +88,6 @@ def _by_chances(rng: Any, count: int, chances: Any, picks: Any, distinct: bool) 
         total = 0.0
         for place in range(count):
             sums[place] = total = total + (0.0 if place in picks[:found] else chances[place])
-
-
-@implements(Generator.dirichlet)
-def dirichlet(rng: Any, alpha: Array) -> Any:
-    if alpha.size == 0 or not alpha.min() > 0 or alpha.max() < 0.1:
-        return rng.dirichlet(alpha, None)  # with a size it is left to NumPy, which has another way for these
-    draws = rng.standard_gamma(alpha)
-    return draws * (1 / sum(draws))
 
 
 @implements(Generator.shuffle)

@@ -1,19 +1,21 @@
 """Lists and deques, and the built-in functions that take any iterable."""
 
+import math
 import operator
+import sys
 from collections import deque
 from typing import Any
 
 import numpy as np
-from numba import types
 
+from ...forms import FLOAT
+from ...internals.numba_api import types
 from ..frontend import type_test
-from ..kinds import Items
-from ..operations.containers import empty_like, limit_of, push
+from ..kinds import STRING, Items, form_of_items
+from ..operations.containers import Site, empty_like, limit_of, push
 from ..operations.indexing import places
-from ..refusals import refusal
-from ..rules import rule
-from .registry import List, implements, is_tuple
+from ..rules import FLAG, Code, Plan, Value, checked_rule, result_of
+from .registry import List, implements, is_array, is_tuple
 
 _is_list = type_test(lambda kind: isinstance(kind, Items))
 
@@ -27,7 +29,7 @@ def _is_sliced(items: Any, index: Any) -> bool:
 
 
 def _is_iterable(items: Any) -> bool:
-    return isinstance(items, types.IterableType | types.BaseTuple)
+    return isinstance(items, types.IterableType | types.BaseTuple) and not isinstance(items, STRING)
 
 
 @implements(deque.append, takes_none=True)
@@ -125,9 +127,9 @@ def reverse(items: List) -> None:
         items[place], items[-1 - place] = items[-1 - place], items[place]
 
 
-@implements(reversed, when=_is_iterable)
+@implements(reversed, when=lambda items: isinstance(items, types.Array | types.BaseTuple | types.RangeType))
 def backwards(items: Any) -> Any:
-    return list(items)[::-1]
+    return items[::-1] if is_array(items) else list(items)[::-1]
 
 
 @implements(operator.getitem, when=_is_sliced)
@@ -180,10 +182,38 @@ def total(items: Any, start: Any = 0) -> Any:
     return result
 
 
-@rule(map, filter)
-def _refuse_lazy(*kinds: Any) -> None:
-    """numba's own would fail only when the unit is linked, with no line to name."""
-    raise refusal("map and filter cannot be compiled")
+def _compensated(items: List, start: float = 0) -> Any:
+    """Neumaier's sum."""
+    result, lost = float(start), 0.0
+    for item in items:
+        after = result + item
+        lost += (result - after) + item if abs(result) >= abs(item) else (item - after) + result
+        result = after
+    return result + lost if abs(lost) < math.inf else result
+
+
+implements(_compensated)(_compensated)
+
+
+@checked_rule(sum)
+def _sum_of_floats(items: Any, *start: Any) -> Plan | None:
+    """From Python 3.12, `sum` makes up for rounding if the floats are Python's, but not if they are NumPy's.
+
+    The first call in which that matters is checked both ways, and leaves a mark of 2 if the former is right.
+    """
+
+    def emit(code: Code, items: Value, *start: Value) -> Any:
+        listed = items if isinstance(items.type, Items) else code.apply(Site(list), items)
+        plain, compensated = (code.apply(function, listed, *start).ir for function in (sum, _compensated))
+        result = code.variable(plain)
+        with code.if_then(code.fcmp_ordered("!=", plain, compensated)):
+            mark = code.require_checked(FLAG(0))
+            code.store(code.select(code.compare(mark, "==", mark.type(2)), compensated, plain), result)
+        return code.load(result)
+
+    may_be_pythons = _is_iterable(items) and not isinstance(items, types.Array) and form_of_items(items) == FLOAT
+    applies = sys.version_info >= (3, 12) and may_be_pythons and result_of(sum, items, *start) == types.float64
+    return Plan(types.float64, emit) if applies else None
 
 
 @implements(any, when=_is_iterable)
@@ -254,6 +284,8 @@ def _stable_order(keys: List, falling: bool) -> Any:
                 overtakes = left == middle
                 if left < middle and right < end:
                     a, b = keys[order[left]], keys[order[right]]
+                    if not (a < b or b < a or a == b):  # the result would depend on Python's way of sorting
+                        raise ValueError("a NaN has no place in an order")
                     overtakes = a < b if falling else b < a
                 merged[place] = order[right if overtakes else left]
                 left, right = left + (not overtakes), right + overtakes

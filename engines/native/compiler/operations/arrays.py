@@ -4,14 +4,13 @@ import functools
 from typing import Any
 
 import numpy as np
-from numba import from_dtype, types
-from numba.core.imputils import lower_cast
-from numba.np.numpy_support import as_dtype
 
-from ...cells import STANDS_FOR_NUMBER
+from ...context import UNSET_BYTE
+from ...internals.layouts import ARRAY
+from ...internals.numba_api import as_dtype, cgutils, from_dtype, lower_cast, types
 from ..kinds import NUMBER, Callee, is_sequence, present
-from ..rules import DOUBLE, FLAG, OBJECTS, POINTER, WORD, Code, Plan, Value, primitive, result_of, rule
-from .memory import Strided, fill, mapped, size_of
+from ..rules import DOUBLE, FLAG, OBJECTS, WORD, Code, Plan, Value, primitive, result_of, rule
+from .memory import Strided, fill, is_packed, mapped, size_of, with_number_flag
 
 Array = types.Array
 _MOST_BYTES = 2.0**62
@@ -84,6 +83,9 @@ def _filled(value: int | None, like: bool, shape: Any, dtype: Any = None) -> Pla
         out = Strided.new(code, entry, Strided.of(code, shape).shape) if like else new_array(code, entry, shape)
         if value is not None:
             fill(code, flat(code, out), [Value(types.int64, WORD(value))])
+        elif code.checked:  # so that a check can tell the entries that were never set, and skip them
+            size = code.select(code.compare(code.context_word("checking"), "!=", 0), WORD(size_of(entry)), WORD(0))
+            cgutils.memset(code.builder, out.data, code.product([*out.shape, size]), UNSET_BYTE)
         return out.value(code)
 
     return Plan(Array(entry, rank, "C"), emit) if entry and rank is not None else None
@@ -119,13 +121,8 @@ def _as_contiguous(a: Any) -> Plan | None:
     result = a.copy(layout="C")
 
     def emit(code: Code, a: Value) -> Any:
-        """The type does not tell whether x[:n, :] is contiguous."""
-        array, found = Strided.of(code, a), code.variable(a.ir)
-        axes = zip(
-            array.shape, array.strides, Strided.packed(code, array.dtype, None, array.shape).strides, strict=True
-        )
-        tests = [code.or_(code.compare(given, "==", packed), code.compare(n, "==", 1)) for n, given, packed in axes]
-        with code.if_else(functools.reduce(code.and_, tests, FLAG(1))) as (contiguous, otherwise):
+        found = code.variable(a.ir)
+        with code.if_else(is_packed(code, Strided.of(code, a))) as (contiguous, otherwise):
             with contiguous:
                 code.retain(a)
             with otherwise:
@@ -133,6 +130,11 @@ def _as_contiguous(a: Any) -> Plan | None:
         return code.temporary(Value(result, code.load(found)))
 
     return Plan(result, emit)
+
+
+@primitive
+def is_contiguous(a: Any) -> Plan:
+    return Plan(types.boolean, lambda code, a: is_packed(code, Strided.of(code, a)))
 
 
 @rule(np.array, np.asarray)
@@ -167,28 +169,32 @@ def _number_as_array(context: Any, builder: Any, source: Any, target: Any, numbe
     out = Strided.new(code, target.dtype, [WORD(1)] * target.ndim)
     out.store(code, Value(source, number))
     code.store(WORD(0), code.pointer_to(WORD, out.owner))  # a cast lends its result: the first reference is yet to come
-    return code.insert_value(out.value(code, target).ir, code.inttoptr(WORD(STANDS_FOR_NUMBER), POINTER), 1)
+    return with_number_flag(code, out.value(code, target), [FLAG(1)]).ir
 
 
 @rule(np.reshape, np.ndarray.reshape)
 def _reshape(a: Any, *shape: Any) -> Plan | None:
     rank = shape_rank(shape[0] if len(shape) == 1 else types.Tuple(shape))
-    if not isinstance(a, Array) or rank is None:
+    if not isinstance(a, Array) or not a.ndim or rank is None:
         return None
-    # NumPy may give a view of what is not contiguous. This may be a copy, so it must not be written to.
-    result = Array(a.dtype, rank, "C", readonly=not a.mutable or a.layout != "C")
+    is_strided_lane = a.ndim == 1 and a.layout != "C"
+    result = Array(a.dtype, rank, "A" if is_strided_lane else "C", readonly=not a.mutable)
 
     def emit(code: Code, a: Value, *shape: Value) -> Any:
-        source = Strided.of(code, code.apply(np.ascontiguousarray, a))
+        if a.type.layout != "C" and not is_strided_lane:  # NumPy gives a view of some such arrays, and copies others
+            code.defer_if(code.not_(is_packed(code, Strided.of(code, a))))
+        source = Strided.of(code, a if is_strided_lane else code.apply(np.ascontiguousarray, a))
         given, size = [length for part in shape for length in lengths(code, part)], code.product(source.shape)
         free = [code.compare(length, "<", 0) for length in given]
+        code.defer_if(code.compare(functools.reduce(code.add, [code.zext(f, WORD) for f in free], WORD(0)), ">", 1))
         known = code.product([code.select(f, WORD(1), length) for f, length in zip(free, given, strict=True)])
         rest = code.sdiv(size, code.select(code.compare(known, "==", 0), WORD(1), known))
         wanted = [code.select(f, rest, length) for f, length in zip(free, given, strict=True)]
         code.fail_if(
             code.compare(code.product(wanted), "!=", size), ValueError, "cannot reshape the array to that size"
         )
-        return Strided.packed(code, source.dtype, source.data, wanted, source.owner).value(code, result)
+        strides = [code.product([*wanted[axis + 1 :], source.strides[-1]]) for axis in range(len(wanted))]
+        return source._replace(shape=wanted, strides=strides).value(code, result)
 
     return Plan(result, emit)
 
@@ -301,11 +307,11 @@ def _member(callee: Any, place: Any, kind: Any) -> None:
         )
 
 
-_member(len, (5, 0), lambda a: types.int64)
+_member(len, (ARRAY.index("shape"), 0), lambda a: types.int64)
 for _callee in np.size, np.ndarray.size:
-    _member(_callee, 2, lambda a: types.int64)
+    _member(_callee, ARRAY.index("size"), lambda a: types.int64)
 for _shape in np.shape, np.ndarray.shape:
-    _member(_shape, 5, lambda a: types.UniTuple(types.int64, a.ndim))
+    _member(_shape, ARRAY.index("shape"), lambda a: types.UniTuple(types.int64, a.ndim))
 
 
 @rule(np.finfo, np.iinfo)
@@ -326,9 +332,9 @@ def _single(convert: Any) -> None:
 
         if not isinstance(a, Array):
             return None
-        result = a.dtype if convert is np.ndarray.item else from_dtype(np.dtype(convert))
+        result = types.boolean if convert is bool else a.dtype
         return Plan(result, emit)
 
 
-for _convert in bool, int, float, np.ndarray.item:
+for _convert in bool, np.ndarray.item:
     _single(_convert)

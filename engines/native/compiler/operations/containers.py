@@ -6,18 +6,19 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba import typeof, types
-from numba.core import cgutils
-from numba.core.imputils import RefType, iternext_impl, lower_builtin, lower_cast
 
-from ...cells import HEADER
+from ...cells import ANY_LENGTH, LIST, NO_MAXLEN
+from ...context import HEADER
 from ...forms import FACTORIES, UNKNOWN, Form, NoFormError, join, join_all, new_dict
+from ...internals.numba_api import RefType, cgutils, iternext_impl, lower_builtin, lower_cast, types
 from ..builder import Builder
-from ..kinds import STRING, Constants, Cursor, Items, Mapping, form_of_items, form_of_type, type_of
+from ..kinds import OWNER, STRING, Cursor, Items, Mapping, form_of_items, form_of_type, type_of
 from ..refusals import refusal
 from ..rules import BYTE, OBJECTS, POINTER, VOID, WORD, Code, Plan, Planner, Value, plan_for, primitive, rule
-from .memory import allocate
-from .scalars import text_bytes
+from .memory import after_header, allocate
+from .text import text_bytes
+
+_WORDS = (*HEADER, *LIST)
 
 
 class List:
@@ -28,14 +29,14 @@ class List:
         self.item_size = WORD(code.context.get_abi_sizeof(self._stored))
 
     def __getitem__(self, field: str) -> Any:
-        return self._code.load(self._code.pointer_to(WORD, self._owner, HEADER.index(field)))
+        return self._code.load(self._code.pointer_to(WORD, self._owner, _WORDS.index(field)))
 
     def __setitem__(self, field: str, value: Any) -> None:
         word = value if value.type == WORD else self._code.ptrtoint(value, WORD)
-        self._code.store(word, self._code.pointer_to(WORD, self._owner, HEADER.index(field)))
+        self._code.store(word, self._code.pointer_to(WORD, self._owner, _WORDS.index(field)))
 
     def address(self, place: Any) -> Any:
-        data = self._code.load(self._code.pointer_to(self._stored.as_pointer(), self._owner, HEADER.index("data")))
+        data = self._code.load(self._code.pointer_to(self._stored.as_pointer(), self._owner, _WORDS.index("items")))
         return self._code.gep(data, [place], inbounds=True)
 
     def place(self, index: Value) -> Any:
@@ -52,16 +53,27 @@ class List:
         self._code.retain(value)
         self._code.context.pack_value(self._code.builder, *value, self.address(place))
 
+    def log(self, place: Any, count: Any) -> None:
+        """Before these items are overwritten. The library changes lists too, so this does not ask whether to log."""
+        code = self._code
+        code.log(code.inttoptr(self["buffer"], POINTER), self.address(place), code.mul(count, self.item_size))
+
+    def set_length(self, length: Any) -> None:
+        code = self._code
+        code.log(self._owner, after_header(code, self._owner), WORD(8 * len(LIST)))
+        self["length"], self["changes"] = length, code.add(self["changes"], WORD(1))
+
     def append(self, value: Value) -> None:
         code, length = self._code, self["length"]
+        self.set_length(code.add(length, WORD(1)))
         with code.if_then(code.compare(length, "==", self["capacity"]), likely=False):
-            capacity = code.add(code.add(length, length), WORD(16))
-            old = code.inttoptr(self["data"], POINTER)
-            data = code.external("PyMem_RawRealloc", POINTER, old, code.mul(capacity, self.item_size))
-            code.fail_if(code.icmp_unsigned("==", data, POINTER(None)), MemoryError, "compiled code ran out of memory")
-            self["data"], self["capacity"], self["destructor"] = data, capacity, self._destructor()
+            capacity, old = code.add(code.add(length, length), WORD(16)), code.inttoptr(self["buffer"], POINTER)
+            buffer = code.run(Plan(OWNER, lambda code: allocate(code, code.mul(capacity, self.item_size)))).ir
+            code.move_bytes(after_header(code, buffer), self.address(WORD(0)), code.mul(length, self.item_size))
+            self["items"], self["capacity"], self["buffer"] = after_header(code, buffer), capacity, buffer
+            self["destructor"] = self._destructor()
+            code.drop(Value(OWNER, old))
         self.store(length, value)
-        self["length"] = code.add(length, WORD(1))
 
     def _destructor(self) -> Any:
         module, kind = self._code.module, Items(("list", form_of_type(self.item)))
@@ -73,16 +85,18 @@ class List:
             items = List(code, Value(kind, code.struct(kind, function.args[2])))
             with code.loop(items["length"]) as place:
                 code.release(items.load(place))
-            code.external("PyMem_RawFree", VOID, function.args[0])
+            code.release(Value(OWNER, code.inttoptr(items["buffer"], POINTER)))
+            code.external("deweave_unlink", VOID, *function.args)
             code.ret_void()
         return function
 
 
-def new_list(code: Code, kind: Any, values: Any = ()) -> Value:
-    owner = allocate(code, WORD(0))
+def new_list(code: Code, kind: Any, values: Any = (), limit: int = ANY_LENGTH) -> Value:
+    owner = allocate(code, WORD(8 * len(LIST)))
     result = Value(kind, code.struct(kind, owner))
     items = List(code, result)
-    items["destructors_argument"], items["limit"] = owner, WORD(-1)
+    for field in LIST:
+        items[field] = WORD(0 if field != "limit" else limit if kind.form[0] == "list" else NO_MAXLEN)
     for value in values:
         items.append(value)
     return result
@@ -120,7 +134,7 @@ class Site(Planner):
 
     def __init__(self, cls: type, display: bool = False) -> None:
         """A display, such as [a, b], is called with its items; for a dict, keys and values in turn."""
-        self.__name__, self._cls, self.is_display = cls.__name__, cls, display
+        self.__name__, self.cls, self.is_display = cls.__name__, cls, display
         self.form: Form = new_dict("") if issubclass(cls, dict) else (cls.__name__, UNKNOWN)
 
     def widen(self, form: Form) -> None:
@@ -129,7 +143,7 @@ class Site(Planner):
 
     def plan(self, /, *kinds: Any, **named: Any) -> Plan | None:
         try:
-            if issubclass(self._cls, dict):
+            if issubclass(self.cls, dict):
                 return None if named else self._mapping(kinds)
             return self._listing(kinds) if self.is_display else self._copying(*kinds, **named)
         except TypeError:
@@ -163,7 +177,7 @@ class Site(Planner):
         return Plan(kind, emit) if filled and isinstance(maxlen, types.NoneType | types.Integer) else None
 
     def _mapping(self, kinds: tuple[Any, ...]) -> Plan | None:
-        if self._cls is collections.defaultdict:
+        if self.cls is collections.defaultdict:
             name = getattr(OBJECTS.get(kinds[0]), "__name__", None) if len(kinds) == 1 else None
             if name not in FACTORIES:
                 return None
@@ -176,7 +190,7 @@ class Site(Planner):
         kind = Mapping(self.form)
 
         def emit(code: Code, *values: Value) -> Any:
-            result = Value(kind, code.struct(kind, *(new_list(code, part).ir for part in kind.parts)))
+            result = Value(kind, code.struct(kind, *(new_list(code, part, limit=NO_MAXLEN).ir for part in kind.parts)))
             for key, value in zip(values[::2], values[1::2], strict=False):
                 code.apply(operator.setitem, result, key, value)
             return result
@@ -191,6 +205,12 @@ def empty_like(items: Any) -> Plan | None:
     return Plan(kind, lambda code, items: new_list(code, kind))
 
 
+@rule(tuple)
+def _same_tuple(items: Any) -> Plan | None:
+    """As in `(*x.shape, 2)`."""
+    return Plan(items, lambda code, items: items) if isinstance(items, types.BaseTuple) else None
+
+
 @rule(len)
 def _length(items: Any) -> Plan | None:
     if isinstance(items, Mapping):
@@ -200,7 +220,7 @@ def _length(items: Any) -> Plan | None:
 
 @primitive
 def limit_of(items: Any) -> Plan:
-    """A deque's maxlen, or -1."""
+    """A deque's maxlen, or a negative number."""
     return Plan(types.int64, lambda code, items: List(code, items)["limit"])
 
 
@@ -219,21 +239,15 @@ def _get(items: Any, index: Any) -> Plan | None:
     return Plan(items.item, lambda code, items, index: (it := List(code, items)).load(it.place(index)))
 
 
-@rule(operator.getitem)
-def _look_up_while_compiling(table: Any, key: Any) -> Plan | None:
-    entries = table.value.entries if isinstance(getattr(table, "value", None), Constants) else {}
-    if not isinstance(key, types.Literal) or not isinstance(value := entries.get(key.literal_value), int | float | str):
-        return None
-    return Plan(typeof(value), lambda code, *_: code.context.get_constant_generic(code.builder, typeof(value), value))
-
-
 @rule(operator.setitem)
 def _set(items: Any, index: Any, value: Any) -> Plan | None:
     def emit(code: Code, items: Value, index: Value, value: Value) -> None:
         it = List(code, items)
         place = it.place(index)
-        code.temporary(it.load(place))
+        it.log(place, WORD(1))
+        old = it.load(place)
         it.store(place, value)
+        code.drop(old)
 
     fitting = isinstance(items, Items) and isinstance(index, types.Integer) and fits(value, items.form[1])
     return Plan(types.none, emit) if fitting else None
@@ -268,8 +282,9 @@ def _delete(items: Any, index: Any) -> Plan | None:
     def emit(code: Code, items: Value, index: Value) -> None:
         it = List(code, items)
         place = it.place(index)
-        code.temporary(it.load(place))
-        it["length"] = length = code.sub(it["length"], WORD(1))
+        it.log(place, code.sub(it["length"], place))
+        code.drop(it.load(place))
+        it.set_length(length := code.sub(it["length"], WORD(1)))
         code.move_bytes(
             it.address(place), it.address(code.add(place, WORD(1))), code.mul(code.sub(length, place), it.item_size)
         )
@@ -334,25 +349,47 @@ def hash_of(mapping: Any, key: Any) -> Plan | None:
     return Plan(types.int64, lambda code, _, key: mix(code, WORD(0), Value(mapping.item, code.cast(key, mapping.item))))
 
 
+@rule(dict.items)
+def _pairs(mapping: Any) -> Plan:
+    pairs = types.ZipType(mapping.parts[:2])
+
+    def emit(code: Code, mapping: Value) -> Any:
+        return code.by_numba(zip, pairs, code.apply(keys_of, mapping), code.apply(values_of, mapping))
+
+    return Plan(pairs, emit)
+
+
+def _cursor(code: Code, kind: Any, items: Any, backwards: bool) -> Any:
+    it = List(code, Value(kind.items, items))
+    first = code.sub(it["length"], WORD(1)) if backwards else WORD(0)
+    return code.struct(kind, items, code.variable(first), WORD(-1 if backwards else 1), it["changes"])
+
+
+@rule(reversed)
+def _backwards(items: Any) -> Plan | None:
+    if not isinstance(items, Items):
+        return None
+    return Plan(items.iterator_type, lambda code, it: _cursor(code, items.iterator_type, it.ir, backwards=True))
+
+
 @lower_builtin("getiter", Items)
 @lower_builtin("getiter", Mapping)
 def _iterate(context: Any, builder: Any, call: Any, values: Any) -> Any:
     code, cursor = Code(context, builder), call.return_type
     items = values[0] if isinstance(call.args[0], Items) else builder.extract_value(values[0], 0)
     code.retain(Value(cursor.items, items))
-    return code.struct(cursor, items, code.variable(WORD(0)))
+    return _cursor(code, cursor, items, backwards=False)
 
 
 @lower_builtin("iternext", Cursor)
 @iternext_impl(RefType.BORROWED)
 def _advance(context: Any, builder: Any, call: Any, values: Any, result: Any) -> None:
     code = Code(context, builder)
-    items, slot = (
-        List(code, Value(call.args[0].items, code.extract_value(values[0], 0))),
-        code.extract_value(values[0], 1),
-    )
-    place = code.load(slot)
-    result.set_valid(valid := code.compare(place, "<", items["length"]))
+    owner, slot, step, changes = (code.extract_value(values[0], member) for member in range(4))
+    items, place = List(code, Value(call.args[0].items, owner)), code.load(slot)
+    changed = code.and_(code.compare(items["changes"], "!=", changes), code.compare(items["limit"], "!=", ANY_LENGTH))
+    code.fail_if(changed, RuntimeError, "a dict or deque changed during a loop over it")
+    result.set_valid(valid := code.icmp_unsigned("<", place, items["length"]))
     with code.if_then(valid):
         result.yield_(items.load(place).ir)
-        code.store(code.add(place, WORD(1)), slot)
+        code.store(code.add(place, step), slot)

@@ -7,14 +7,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numba import from_dtype, types
-from numba.np.numpy_support import as_dtype
 
 from ...imports import is_available
+from ...internals.numba_api import as_dtype, from_dtype, types
 from ..kinds import NUMBER, is_sequence
-from ..rules import POINTER, VOID, WORD, Code, Plan, Value, primitive, rule
-from .arrays import as_array, as_array_type, flat, rank_of
-from .memory import Strided, apart, common_shape, fill, mapped, operand
+from ..rules import FLAG, VOID, WORD, Code, Plan, Value, primitive, rule
+from .arrays import as_array, as_array_type, rank_of
+from .memory import Strided, apart, common_shape, fill, log_array, mapped, operand, stands_for_number
 from .scalars import INSTRUCTIONS, RELATIONS, is_float, magnitude, negative, relate, truth
 
 _OPERATORS: dict[Any, tuple[Any, Any]] = {
@@ -132,23 +131,16 @@ def plan_ufunc(ufunc: Any, path: str, *kinds: Any) -> Plan | None:
             else Strided.of(code, Value(output, code.context.get_constant(output, 0)))
         )
         arrays = [array.broadcast(code, shape or [WORD(1)]) for array in (*arrays, out)]
+        if ufunc is np.power and isinstance(output, types.Integer):  # NumPy's loop would leave a Python error behind
+            with code.loops(arrays[1].shape) as place:
+                is_negative = code.compare(code.word(arrays[1].at(code, place).load(code)), "<", 0)
+                code.fail_if(is_negative, ValueError, "Integers to negative integer powers are not allowed.")
         with code.loops(shape[:-1]) as outer:
             lanes = [array.at(code, outer) for array in arrays]
             call_loop(code, loop, lanes, lanes[0].shape, [lane.strides[0] for lane in lanes])
-        if ufunc is np.power and isinstance(output, types.Integer):  # NumPy's loop leaves an error for negative powers
-            _raise_pending(code)
         return out.value(code) if rank else out.load(code)
 
     return Plan(types.Array(output, rank, "C") if rank else output, emit)
-
-
-def _raise_pending(code: Code) -> None:
-    python = code.context.get_python_api(code.builder)
-    state = python.gil_ensure()
-    failed = code.icmp_unsigned("!=", python.err_occurred(), POINTER(None))
-    python.gil_release(state)
-    with code.if_then(failed, likely=False):
-        code.context.call_conv.return_exc(code.builder)
 
 
 def _converted(code: Code, value: Value, entry: Any) -> Value:
@@ -199,40 +191,32 @@ def _into(plan: Plan | None, out: Any) -> Plan | None:
 
 
 def _update(plan: Plan | None, target: Any) -> Plan | None:
-    """`a += b`. An array of one entry may stand for a number, and then gives way to a longer result."""
+    """`a += b`. If `a` stands for a number, which cannot change, the result is a new array."""
     if not plan or not _may_store(plan, target) or plan.returns.ndim != target.ndim:
         return None
 
-    def write(code: Code, a: Value, b: Value) -> None:
-        out = Strided.of(code, a)
+    def write(code: Code, a: Value, b: Value) -> Value:
+        log_array(code, out := Strided.of(code, a))
         if not plan.kernel:
-            return fill(code, out, [Strided.of(code, code.temporary(code.run(plan, a, b)))])
-        with apart(code, operand(code, b), out) as other:
-            return fill(code, out, [out, other], plan.kernel)
-
-    def emit(code: Code, a: Value, b: Value) -> Any:
-        if isinstance(b.type, types.Array) and target.layout == "C" and code.context.enable_nrt:
-            a = code.temporary(_grown(code, a, Strided.of(code, b).shape))
-        write(code, a, b)
+            fill(code, out, [Strided.of(code, code.temporary(code.run(plan, a, b)))])
+        else:
+            with apart(code, operand(code, b), out) as other:
+                fill(code, out, [out, other], plan.kernel)
         return a
 
+    def emit(code: Code, a: Value, b: Value) -> Any:
+        may_be_number = code.context.enable_nrt and plan.returns.dtype == target.dtype
+        if not may_be_number or (is_number := stands_for_number(code, a)) == FLAG(0):
+            return write(code, a, b)
+        result = code.variable(a.ir)
+        with code.if_else(is_number, likely=False) as (anew, in_place):
+            with anew:
+                code.store(code.run(plan, a, b).ir, result)
+            with in_place:
+                code.run(Plan(target, write), a, b)
+        return code.temporary(Value(target, code.load(result)))
+
     return Plan(target, emit)
-
-
-def _grown(code: Code, a: Value, shape: list[Any]) -> Value:
-    def emit(code: Code) -> Any:
-        out = Strided.new(code, array.dtype, common_shape(code, [array.shape, shape]))
-        fill(code, flat(code, out), [array.load(code)], vectorise=False)
-        return out.value(code, a.type)
-
-    array, result = Strided.of(code, a), code.variable(a.ir)
-    single = code.compare(code.product(array.shape), "==", 1)
-    with code.if_else(code.and_(single, code.compare(code.product(shape), "!=", 1)), likely=False) as (grows, stays):
-        with grows:
-            code.store(code.run(Plan(a.type, emit)).ir, result)
-        with stays:
-            code.retain(a)
-    return Value(a.type, code.load(result))
 
 
 for _ufunc in {value for value in vars(np).values() if isinstance(value, np.ufunc)}:
@@ -270,7 +254,13 @@ def _clip(a: Any, low: Any, high: Any, *, out: Any = None) -> Plan | None:
     return plan if out is None else _into(plan, out)
 
 
-@rule(op.matmul, np.matmul, np.dot, np.ndarray.dot)
+@rule(np.dot, np.ndarray.dot)
+def _dot_product(a: Any, b: Any) -> Plan | None:
+    """For arrays with gaps, `dot` and `@` add in different orders."""
+    return _matrix_product(a, b) if all(getattr(kind, "layout", "C") == "C" for kind in (a, b)) else None
+
+
+@rule(op.matmul, np.matmul)
 def _matrix_product(a: Any, b: Any) -> Plan | None:
     return _on_arrays(_product, a, b)
 

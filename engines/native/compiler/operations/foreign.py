@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import operator
 import re
 import sys
 import warnings
@@ -10,18 +11,19 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.np.numpy_support import as_dtype
 
-from ...forms import NONE, NUMBERS, Form, NoFormError, form_of
+from ...forms import NONE, TEXT, Form
+from ...imports import result_form
+from ...internals.numba_api import as_dtype, cpu_target, errors, from_dtype, types
+from ...internals.numpy_c import ARRAY_OFFSETS, WRITEABLE_FLAG
 from ..kinds import NUMBER, STRING, Items, type_of
-from ..rules import BYTE, POINTER, VOID, WORD, Code, Plan, Value
-from .arrays import as_array, as_array_type, read_dtype
+from ..rules import POINTER, WORD, Code, Plan, Value
+from .arrays import read_dtype
 from .containers import List
 from .elementwise import plan_ufunc
 from .generator import GENERATOR, python_object
-from .memory import Strided, size_of
-from .scalars import text_bytes
+from .memory import Strided, with_same_strides
+from .text import as_text, text_bytes
 
 # Their functions keep no reference to an argument, and a trial call does no harm.
 _MODULES = (
@@ -31,10 +33,13 @@ _MODULES = (
 )
 # These have effects, or a result whose number of axes depends on the data.
 _UNFIT = re.compile(r"save|load|file|txt|regex|dump|print|^set(err|buf|flags)|memmap|info|show|test|^resize|squeeze")
-_MATH_THAT_NUMBA_LACKS = ("math:comb", "math:perm", "math:factorial", "math:isqrt", "math:isclose")
+_OPERATORS = "add sub mul truediv floordiv mod pow neg and_ or_ xor invert lt le gt ge eq ne"
+# These are called so for text, and for arrays whose order in memory decides that of the result.
+_BUILT_IN = {getattr(operator, name): f"operator:{name}" for name in _OPERATORS.split()} | {
+    function: f"builtins:{function.__name__}" for function in (str, format, abs)
+}
+_CLASSES = {"numpy:ndarray": np.ndarray, "numpy.random:Generator": np.random.Generator, "builtins:str": str}
 _INT = ir.IntType(32)
-_DATA, _SHAPE = 0, 2  # in a PyArrayObject, the words after the object's head
-_WRITEABLE = 0x400
 
 
 def path_of(value: Any) -> str | None:
@@ -43,7 +48,7 @@ def path_of(value: Any) -> str | None:
     owner = getattr(value, "__self__", None)
     if _UNFIT.search(name) or isinstance(value, type):
         return None
-    for prefix, cls in ("numpy:ndarray", np.ndarray), ("numpy.random:Generator", np.random.Generator):
+    for prefix, cls in _CLASSES.items():
         if getattr(cls, name, None) is value:
             return f"{prefix}.{name}"
     for module in filter(sys.modules.__contains__, _MODULES):
@@ -55,20 +60,48 @@ def path_of(value: Any) -> str | None:
 
 @functools.cache
 def plan_foreign(function: Any, /, *kinds: Any, **named: Any) -> Plan | None:
-    path = path_of(function)
+    if function in _BUILT_IN:
+        is_apt = function in (str, format) or any(isinstance(kind, (types.Array, *STRING)) for kind in kinds)
+        path = _BUILT_IN[function] if is_apt and not any(isinstance(kind, Items) for kind in kinds) else None
+    else:
+        path = path_of(function)
     if not path or (path.endswith(".rvs") and named.get("random_state") != GENERATOR):
         return None
-    if (
-        path.startswith("math:")
-        and all(isinstance(kind, NUMBER) for kind in kinds)
-        and path not in _MATH_THAT_NUMBA_LACKS
-    ):
-        return None  # numba has these
-    if isinstance(function, np.ufunc) and not named and (plan := plan_ufunc(function, path, *kinds)):
+    in_rows = all(getattr(kind, "layout", None) != "F" for kind in kinds)
+    if isinstance(function, np.ufunc) and not named and in_rows and (plan := plan_ufunc(function, path, *kinds)):
         return plan
     if not (form := _result_form(function, kinds, named)):
         return None
-    return Plan(type_of(form), functools.partial(_emit_call, ("call", path, tuple(named), form), form), may_write=True)
+    emit = functools.partial(_emit_call, ("call", path, tuple(named), form), form)
+    return Plan(_type_of_result(form), emit, may_write=True)
+
+
+def plan_precompiled(function: Any, kinds: list[Any]) -> Plan | None:
+    """A function under a user's @njit, which takes and gives numbers and arrays. It keeps none of our arrays."""
+    if not all(isinstance(kind, (*NUMBER, types.Array)) or kind == GENERATOR for kind in kinds):
+        return None
+    its_type = cpu_target.typing_context.resolve_value_type(function)
+    try:
+        call = cpu_target.typing_context.resolve_function_type(its_type, tuple(map(types.unliteral, kinds)), {})
+    except errors.NumbaError:
+        return None
+
+    def emit(code: Code, *values: Value) -> Any:
+        lent = [
+            Strided.of(code, v)._replace(owner=None).value(code, v.type) if isinstance(v.type, types.Array) else v
+            for v in values
+        ]
+        arguments = [Value(kind, code.cast(value, kind)) for value, kind in zip(lent, call.args, strict=True)]
+        result = Value(call.return_type, code.by_numba(its_type, call.return_type, *arguments))
+        if not isinstance(result.type, types.Array):
+            return result
+        code.defer_if(code.icmp_unsigned("==", Strided.of(code, result).owner, POINTER(None)))  # a view of ours
+        return code.apply(np.ndarray.copy, result)
+
+    returns = call and call.return_type
+    is_plain = isinstance(returns, (*NUMBER, types.NoneType)) or getattr(returns, "layout", None) == "C"
+    is_plain |= isinstance(returns, types.BaseTuple) and all(isinstance(item, NUMBER) for item in returns)
+    return Plan(returns, emit, may_write=True) if is_plain else None
 
 
 def _result_form(function: Any, kinds: tuple[Any, ...], named: dict[str, Any]) -> Form | None:
@@ -77,8 +110,19 @@ def _result_form(function: Any, kinds: tuple[Any, ...], named: dict[str, Any]) -
             warnings.simplefilter("ignore")
             values = [_sample(kind, length, number) for kind in (*kinds, *named.values())]
             result = function(*values[: len(kinds)], **dict(zip(named, values[len(kinds) :], strict=True)))
-            return _form_of_result(result, [value for value in values if isinstance(value, np.ndarray)])
+            return result_form(result, values)
     return None
+
+
+def _type_of_result(form: Form) -> Any:
+    match form:
+        case ("result", code, ndim, order, writeable):
+            return types.Array(
+                from_dtype(np.dtype(code)), ndim, order if isinstance(order, str) else "A", not writeable
+            )
+        case ("tuple", *items):
+            return types.BaseTuple.from_types([_type_of_result(item) for item in items])
+    return type_of(form)
 
 
 def _trials(kinds: Any) -> Iterator[tuple[int, int]]:
@@ -89,7 +133,7 @@ def _trials(kinds: Any) -> Iterator[tuple[int, int]]:
             return [number for item in kind for number in constants(item)]
         return [abs(kind.literal_value)] if isinstance(kind, types.IntegerLiteral) else []
 
-    for length in dict.fromkeys([4, *(n + more for n in constants(kinds) if 1 < n < 1000 for more in (1, 0))]):
+    for length in dict.fromkeys([4, 3, *(n + more for n in constants(kinds) if 1 < n < 1000 for more in (1, 0))]):
         yield from ((length, number) for number in (1, length, 0))
 
 
@@ -99,17 +143,20 @@ def _sample(kind: Any, length: int, number: int) -> Any:
         return kind.literal_value
     if isinstance(kind, types.Array):
         shape, dtype = (length,) * kind.ndim, as_dtype(kind.dtype)
-        entries = np.indices(shape).sum(axis=0)
+        entries, order = np.indices(shape).sum(axis=0), "F" if kind.layout == "F" else "C"
         if dtype.kind != "f":
-            return (entries % length).astype(dtype)
+            return (entries % length).astype(dtype, order=order)
         entries = entries + 1 + (2 * length**2 * np.eye(length) if kind.ndim > 1 else 0)
-        return (entries / entries.sum()).astype(dtype)
+        return (entries / entries.sum()).astype(dtype, order=order)
     if isinstance(kind, types.BaseTuple):
         return tuple(_sample(item, length, number) for item in kind)
-    if isinstance(kind, Items) and isinstance(kind.item, types.Array):
-        return [_sample(kind.item, length, number) for _ in range(length)]
     if isinstance(kind, Items | types.RangeType):
-        return _sample(as_array_type(kind), length, number).tolist()
+        item = kind.iterator_type.yield_type
+        if isinstance(item, NUMBER):
+            return _sample(types.Array(item, 1, "C"), length, number).tolist()
+        return [_sample(item, length, number) for _ in range(length)]
+    if kind == types.unicode_type:
+        return "text"
     if kind == GENERATOR:
         return np.random.default_rng(0)
     for cls, value in (types.Boolean, True), (types.Integer, number), (types.Float, 0.5), (types.NoneType, None):
@@ -118,44 +165,31 @@ def _sample(kind: Any, length: int, number: int) -> Any:
     return as_dtype(read_dtype(kind)).name
 
 
-def _form_of_result(result: Any, arguments: list[Any]) -> Form:
-    if isinstance(result, tuple):
-        return "tuple", *(_form_of_result(item, arguments) for item in result)
-    form = form_of(result[()] if isinstance(result, np.ndarray) else result)
-    if form[0] == "array":  # it is copied, so writing to what NumPy gives as a view would be lost
-        return *form[:3], True, not any(np.may_share_memory(result, argument) for argument in arguments)
-    if form not in (*NUMBERS, NONE):
-        raise NoFormError
-    return form
-
-
 def _emit_call(request: tuple[Any, ...], form: Form, code: Code, /, *values: Value, **named: Value) -> Any:
-    python = code.context.get_python_api(code.builder)
-    arguments = [_prepared(code, value) for value in (*values, *named.values())]
-    state = code.external("PyGILState_Ensure", ir.IntType(32))  # with numba's helper, loading would need numba
-    boxed = _box_all(code, python, arguments)
-    result = code.external("PyObject_CallObject", POINTER, code.imported(*request), boxed)
-    python.decref(boxed)
+    python, arguments = code.context.get_python_api(code.builder), [*values, *named.values()]
+    for text in filter(lambda value: isinstance(value.type, STRING), arguments):
+        text_bytes(code, text)  # which may fail, and so is tried before taking the GIL
+    with code.holding_gil():
+        boxed = _box_all(code, python, arguments)
+        result = code.external("PyObject_CallObject", POINTER, code.imported(*request), boxed)
+        python.decref(boxed)
+        failed = code.icmp_unsigned("==", result, python.borrow_none())
+        with code.if_then(failed, likely=False):
+            python.decref(result)
     with code.if_then(code.icmp_unsigned("==", result, POINTER(None)), likely=False):
-        code.external("PyGILState_Release", VOID, state)
         code.context.call_conv.return_exc(code.builder)
+    code.fail_if(failed, ValueError, f"{request[1].replace(':', '.')} failed; the python engine shows why")
     parts = (python.tuple_getitem(result, place) for place in range(sys.maxsize))
-    unboxed = _unbox(code, form, parts)
-    python.decref(result)
-    code.external("PyGILState_Release", VOID, state)
+    with code.holding_gil():
+        unboxed = _unbox(code, form, parts, arguments)
+        python.decref(result)
     return unboxed
-
-
-def _prepared(code: Code, value: Value) -> Value:
-    """What can fail is done before taking the GIL."""
-    is_list_of_arrays = isinstance(value.type, Items) and isinstance(value.type.item, types.Array)
-    return value if isinstance(value.type, types.BaseTuple) or is_list_of_arrays else as_array(code, value)
 
 
 def _box_all(code: Code, python: Any, values: list[Value]) -> Any:
     boxed = python.tuple_new(len(values))
     for place, value in enumerate(values):
-        python.tuple_setitem(boxed, place, _box(code, python, _prepared(code, value)))
+        python.tuple_setitem(boxed, place, _box(code, python, value))
     return boxed
 
 
@@ -165,8 +199,14 @@ def _box(code: Code, python: Any, value: Value) -> Any:
         array = Strided.of(code, value)
         shape, strides = code.table(array.shape), code.table(array.strides)
         layout = _INT(kind.ndim), shape, _INT(as_dtype(kind.dtype).num), strides, array.data
-        rest = _INT(0), _INT(_WRITEABLE * kind.mutable), POINTER(None)
+        rest = _INT(0), _INT(WRITEABLE_FLAG * kind.mutable), POINTER(None)
         return code.call_imported(("api", "PyArray_New"), POINTER, code.imported("api", "PyArray_Type"), *layout, *rest)
+    if isinstance(kind, types.RangeType):
+        limits = [Value(types.int64, code.extract_value(value.ir, member)) for member in range(3)]
+        boxed = _box_all(code, python, limits)
+        made = code.external("PyObject_CallObject", POINTER, python.get_c_object("PyRange_Type"), boxed)
+        python.decref(boxed)
+        return made
     if isinstance(kind, Items):
         boxed = python.list_new(length := code.apply(len, value).ir)
         with code.loop(length) as place:
@@ -189,16 +229,20 @@ def _box(code: Code, python: Any, value: Value) -> Any:
     return code.external("PyUnicode_FromStringAndSize", POINTER, *text_bytes(code, text))
 
 
-def _unbox(code: Code, form: Form, parts: Iterator[Any]) -> Any:
-    kind = type_of(form)
+def _unbox(code: Code, form: Form, parts: Iterator[Any], arguments: list[Value]) -> Any:
+    """An array is copied, unless it is a view of an argument."""
+    kind = _type_of_result(form)
     if form == NONE:
         return code.context.get_dummy_value()
     if form[0] == "tuple":
-        return code.struct(kind, *(_unbox(code, part, parts) for part in form[1:]))
-    fields = code.gep(code.bitcast(next(parts), BYTE.as_pointer()), [WORD(object.__basicsize__)])
-    data, lengths = (code.load(code.pointer_to(POINTER, fields, word)) for word in (_DATA, _SHAPE))
-    if form[0] != "array":
-        return Strided(kind, data, [], []).load(code).ir
-    out = Strided.new(code, kind.dtype, [code.load(code.pointer_to(WORD, lengths, k)) for k in range(kind.ndim)])
-    code.move_bytes(out.data, data, code.product([*out.shape, WORD(size_of(kind.dtype))]))
-    return out.value(code, kind).ir
+        return code.struct(kind, *(_unbox(code, part, parts, arguments) for part in form[1:]))
+    array, dtype = code.bitcast(next(parts), POINTER), types.uint8 if form == TEXT else getattr(kind, "dtype", kind)
+    data, *tables = (code.load(code.pointer_to(POINTER, code.gep(array, [WORD(at)]))) for at in ARRAY_OFFSETS.values())
+    axes = range(1 if form == TEXT else getattr(kind, "ndim", 0))
+    given = Strided(dtype, data, *([code.load(code.pointer_to(WORD, table, k)) for k in axes] for table in tables))
+    if not axes:
+        return given.load(code).ir
+    if form != TEXT and isinstance(form[3], int):
+        return given._replace(owner=Strided.of(code, arguments[form[3]]).owner).value(code, kind).ir
+    out = with_same_strides(code, given)
+    return as_text(code, out, out.shape[0]) if form == TEXT else out.value(code, kind).ir

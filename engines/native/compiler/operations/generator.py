@@ -6,12 +6,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
-from numba.core.imputils import lower_cast
-from numba.extending import register_model
-from numba.np.random import generator_core
 
 from ...imports import is_available
+from ...internals.numba_api import BIT_GENERATOR, GENERATOR_MEMBERS, GeneratorType, types
 from ..kinds import NUMBER
 from ..rules import BYTE, DOUBLE, POINTER, WORD, Code, Plan, Value, primitive, rule
 from .arrays import as_array, as_array_type, entry_type, flat, new_array, rank_of, shape_rank
@@ -21,33 +18,27 @@ from .scalars import magnitude, relate
 Generator = np.random.Generator
 
 
-class _Generator(types.NumPyRandomGeneratorType):
-    """A function under a user's @njit takes it as numba's own."""
-
-
-GENERATOR = _Generator("Generator")
-register_model(_Generator)(generator_core.NumPyRandomGeneratorTypeModel)
-lower_cast(_Generator, types.NumPyRandomGeneratorType)(lambda context, builder, source, target, value: value)
+GENERATOR = GeneratorType("Generator")
 
 
 def load_generator(code: Code, words: list[Any]) -> Any:
     """From the words that `layout.Block` stores."""
     state, *functions, address, python_object = words
-    bits = code.struct(generator_core._bit_gen_type, None, state, state, *functions, address)
+    bits = code.struct(BIT_GENERATOR, None, state, state, *functions, address)
     return code.struct(GENERATOR, bits, None, code.inttoptr(python_object, POINTER))
 
 
 def python_object(code: Code, rng: Value) -> Any:
-    return code.extract_value(rng.ir, 2)
+    return code.extract_value(rng.ir, GENERATOR_MEMBERS["object"])
 
 
 def _state(code: Code, rng: Value) -> list[Any]:
-    first = code.inttoptr(code.extract_value(rng.ir, (0, 2)), POINTER)
+    first = code.inttoptr(code.extract_value(rng.ir, GENERATOR_MEMBERS["state"]), POINTER)
     return [code.pointer_to(WORD, first, index) for index in range(4)]
 
 
 def _draw(code: Code, rng: Value, name: str, returns: Any, *arguments: Any) -> Any:
-    bits = code.inttoptr(code.extract_value(rng.ir, (0, 6)), POINTER)
+    bits = code.inttoptr(code.extract_value(rng.ir, GENERATOR_MEMBERS["bitgen"]), POINTER)
     return code.call_imported(("random", name), returns, bits, *arguments)
 
 
@@ -103,6 +94,9 @@ def _one_of(name: str, rng: Value, code: Code, *given: Value) -> Value:
     for (label, parameter), value in zip(parameters.items(), values, strict=True):
         for relation, limit in parameter.refused:
             code.fail_if(relate(code, relation, value, value.type(limit)), ValueError, f"{label} {relation} {limit}")
+        if parameter.refused and parameter.type == types.float64:  # NumPy refuses some NaNs, and -0.0
+            is_odd = code.or_(relate(code, "!=", value, value), code.compare(code.bitcast(value, WORD), "<", 0))
+            code.defer_if(is_odd)
         if name in _COUNTING:
             code.fail_if(relate(code, "!=", value, value), ValueError, f"{label} is NaN")
     if name == "uniform":

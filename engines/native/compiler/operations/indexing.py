@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 
+from ...internals.numba_api import types
 from ..kinds import NUMBER, present
 from ..rules import WORD, Code, Plan, Value, primitive, rule
 from .arrays import as_array, as_array_type
-from .memory import Strided, apart, common_shape, fill, operand, size_of
+from .memory import Strided, apart, common_shape, fill, log_array, operand, size_of, stands_for_number
 from .scalars import steps_between
 
 
@@ -21,7 +21,7 @@ class _Pattern(NamedTuple):
     rank: int  # of the result
     spare: int  # how many axes no item names
     fancy: bool  # it has arrays
-    together: bool  # they are side by side, so their axes stay in their place
+    place: int  # of their axes in the result: 0 unless they stand side by side
     contiguous: bool  # the result is, if the array is
 
 
@@ -30,7 +30,7 @@ def _is_mask(kind: Any) -> bool:
 
 
 def _pattern(array: Any, index: Any) -> _Pattern | None:
-    if not isinstance(array, types.Array):
+    if not isinstance(array, types.Array) or index == types.none:
         return None
     letters, named, fancy_rank = "", 0, 0
     for item in index if isinstance(index, types.BaseTuple) else [index]:
@@ -50,9 +50,10 @@ def _pattern(array: Any, index: Any) -> _Pattern | None:
     if spare < 0 or letters.count("e") > 1:
         return None
     rank = spare + fancy_rank + sum(map(letters.count, "stn"))
-    together = set(letters.strip("stne")) <= set("ai")
+    before = letters[: len(letters) - len(letters.lstrip("stne"))]
+    place = len(before) + (spare - 1) * before.count("e") if set(letters.strip("stne")) <= set("ai") else 0
     contiguous = letters.replace("n", "").lstrip("i") in ("", "s", "e", "se")
-    return _Pattern(rank, spare, "a" in letters, together, contiguous)
+    return _Pattern(rank, spare, "a" in letters, place * ("a" in letters), contiguous)
 
 
 def checked(code: Code, index: Any, length: Any) -> Any:
@@ -98,7 +99,7 @@ class _Selection:
 
     def __init__(self, code: Code, array: Strided, index: Value, pattern: _Pattern) -> None:
         self._code, self._picks = code, list[tuple[Strided, Any, Any]]()
-        shape, strides, self._place = list[Any](), list[Any](), 0
+        shape, strides, self._place = list[Any](), list[Any](), pattern.place
         for item in code.parts(index) if isinstance(index.type, types.BaseTuple) else [index]:
             item = as_array(code, Value(present(item.type), code.cast(item, present(item.type))))
             if item.type == types.none:
@@ -113,21 +114,22 @@ class _Selection:
             elif isinstance(item.type, types.Integer):
                 array = array.at(code, [checked(code, code.word(item), array.shape[0])])
             else:
-                self._place = len(shape) if pattern.together else 0
                 for indices in self._indices(item, array):
                     self._picks.append((Strided.of(code, indices), array.shape[0], array.strides[0]))
                     array = array.axes(range(1, len(array.shape)))
         self.view = array._replace(shape=shape + array.shape, strides=strides + array.strides)
         self._picked = common_shape(code, [indices.shape for indices, _, _ in self._picks])
         self.shape = [*self.view.shape[: self._place], *self._picked, *self.view.shape[self._place :]]
+        picked = range(self._place, self._place + len(self._picked))
+        self.picked_axes_first = [*picked, *(axis for axis in range(len(self.shape)) if axis not in picked)]
 
     @contextlib.contextmanager
     def beside(self, other: Strided | Value) -> Iterator[tuple[Strided, Any]]:
         """A loop over the picked views, each with the matching part of an array of the selection's shape."""
-        code, picked = self._code, range(self._place, self._place + len(self._picked))
+        code = self._code
         picks = [(indices.broadcast(code, self._picked), *axis) for indices, *axis in self._picks]
         if isinstance(other, Strided):
-            other = other.axes([*picked, *(axis for axis in range(len(self.shape)) if axis not in picked)])
+            other = other.axes(self.picked_axes_first)
         with code.loops(self._picked) as position:
             data = self.view.data
             for indices, length, stride in picks:
@@ -149,7 +151,7 @@ def _get(array: Any, index: Any) -> Plan | None:
     if not (pattern := _pattern(array, index)):
         return None
     if pattern.fancy:
-        result = types.Array(array.dtype, pattern.rank, "C")
+        result = types.Array(array.dtype, pattern.rank, "C" if not pattern.place else "F" if pattern.rank == 2 else "A")
     else:
         layout = "C" if pattern.contiguous and array.layout == "C" else "A"
         result = array.copy(ndim=pattern.rank, layout=layout) if pattern.rank else array.dtype
@@ -158,10 +160,12 @@ def _get(array: Any, index: Any) -> Plan | None:
         selection = _Selection(code, Strided.of(code, array), index, pattern)
         if not pattern.fancy:
             return selection.view.value(code, result) if pattern.rank else selection.view.load(code)
-        out = Strided.new(code, array.type.dtype, selection.shape)
+        order = selection.picked_axes_first  # in memory, as NumPy has them
+        out = Strided.new(code, array.type.dtype, [selection.shape[axis] for axis in order])
+        out = out.axes([order.index(axis) for axis in range(len(order))])
         with selection.beside(out) as (source, target):
             fill(code, target, [source])
-        return out.value(code)
+        return out.value(code, result)
 
     return Plan(result, emit)
 
@@ -174,6 +178,8 @@ def _set(array: Any, index: Any, value: Any) -> Plan | None:
 
     def emit(code: Code, array: Value, index: Value, value: Value) -> None:
         whole, value = Strided.of(code, array), as_array(code, value)
+        if not pattern.rank and isinstance(value.type, types.Array):  # NumPy takes no array for one entry
+            code.defer_if(code.not_(stands_for_number(code, value)))
         selection, source = _Selection(code, whole, index, pattern), operand(code, value)
         if (
             not pattern.fancy
@@ -181,10 +187,12 @@ def _set(array: Any, index: Any, value: Any) -> Plan | None:
             and array.type.layout == "C"
             and _is_lane(value.type, array.type, pattern)
         ):
+            log_array(code, selection.view)
             return _copy_lane(code, Strided.of(code, value), selection.view)
         with apart(code, source, whole if pattern.fancy else selection.view) as source:
             source = source.broadcast(code, selection.shape) if isinstance(source, Strided) else source
             with selection.beside(source) as (target, part):
+                log_array(code, target)
                 fill(code, target, [part])
         return None
 

@@ -6,19 +6,19 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from llvmlite import ir
-from numba import types
-from numba.core import errors
-from numba.np.numpy_support import as_dtype
 
-from ...cells import HEADER
+from ...cells import STANDS_FOR_NUMBER
+from ...context import HEADER
+from ...internals.layouts import ARRAY
+from ...internals.numba_api import as_dtype, errors, types
 from ..kinds import OWNER
-from ..rules import BYTE, FLAG, POINTER, VOID, WORD, Code, Value
+from ..rules import BYTE, FLAG, POINTER, WORD, Code, Plan, Value
 
-_OWNER, _DATA, _SHAPE, _STRIDES = 0, 4, 5, 6  # among the members of numba's arrays
+_OWNER, _PARENT, _DATA, _SHAPE, _STRIDES = map(ARRAY.index, ("owner", "parent", "data", "shape", "strides"))
 _MISMATCH = "operands could not be broadcast together: their shapes differ"
 
 # In place of numba's runtime, which counts atomically and loads only with numba itself.
-RUNTIME = """
+COUNTING = """
 declare void @PyMem_RawFree(ptr)
 define void @NRT_incref(ptr %owner) alwaysinline {
   %none = icmp eq ptr %owner, null
@@ -70,17 +70,13 @@ def allocate(code: Code, size: Any) -> Any:
     """A header with one reference, which lasts to the end of the operation, followed by `size` bytes."""
     if not code.context.enable_nrt:
         raise errors.TypingError("the code of core does not allocate")
-    owner = raw_memory(code, code.add(size, WORD(8 * len(HEADER))))
-    first = ir.Constant(ir.ArrayType(WORD, len(HEADER)), [1] + [0] * (len(HEADER) - 1))
-    code.store(first, code.pointer_to(first.type, owner))
+    owner = code.runtime("allocate", POINTER, size)
+    code.fail_if(code.icmp_unsigned("==", owner, POINTER(None)), MemoryError, "compiled code ran out of memory")
     return code.temporary(Value(OWNER, owner)).ir
 
 
-def raw_memory(code: Code, size: Any) -> Any:
-    memory = code.external("PyMem_RawMalloc", POINTER, size)
-    code.module.globals["PyMem_RawMalloc"].return_value.attributes.add("noalias")
-    code.fail_if(code.icmp_unsigned("==", memory, POINTER(None)), MemoryError, "compiled code ran out of memory")
-    return memory
+def after_header(code: Code, owner: Any) -> Any:
+    return code.gep(owner, [WORD(8 * len(HEADER))], inbounds=True)
 
 
 def size_of(dtype: Any) -> int:
@@ -113,7 +109,7 @@ class Strided(NamedTuple):
     @classmethod
     def new(cls, code: Code, dtype: Any, shape: list[Any]) -> "Strided":
         owner = allocate(code, code.product([*shape, WORD(size_of(dtype))]))
-        return cls.packed(code, dtype, code.gep(owner, [WORD(8 * len(HEADER))], inbounds=True), shape, owner)
+        return cls.packed(code, dtype, after_header(code, owner), shape, owner)
 
     @classmethod
     def packed(cls, code: Code, dtype: Any, data: Any, shape: list[Any], owner: Any = None) -> "Strided":
@@ -169,6 +165,45 @@ def _packed(code: Code, dtype: Any, shape: list[Any]) -> list[Any]:
     for length in shape[:0:-1]:
         strides.insert(0, code.mul(strides[0], length, flags=["nsw"]))
     return strides if shape else []
+
+
+def log_array(code: Code, array: Strided) -> None:
+    """Note its entries before they are overwritten, if the call may have to be undone."""
+    if not code.logs:
+        return
+    size = WORD(size_of(array.dtype))
+    with code.loops(array.shape[:-1]) as outer:
+        lane = array.at(code, outer)
+        if not lane.shape or lane.strides[0] == size:
+            code.log(array.owner, lane.data, code.product([*lane.shape, size]))
+        else:
+            adjoin = code.compare(lane.strides[0], "==", size)
+            with code.loop(code.select(adjoin, WORD(1), lane.shape[0])) as place:
+                entries = code.select(adjoin, lane.shape[0], WORD(1))
+                code.log(array.owner, lane.at(code, [place]).data, code.mul(entries, size))
+
+
+def is_packed(code: Code, array: Strided) -> Any:
+    """Whether it is contiguous, which the type does not tell for x[:n, :]."""
+    axes = zip(array.shape, array.strides, _packed(code, array.dtype, array.shape), strict=True)
+    tests = [code.or_(code.compare(given, "==", packed), code.compare(n, "==", 1)) for n, given, packed in axes]
+    return functools.reduce(code.and_, tests, FLAG(1))
+
+
+def stands_for_number(code: Code, array: Value) -> Any:
+    """Whether it is the number that a variable of arrays starts as, such as the 0 before `total += row`."""
+    parent = code.extract_value(array.ir, _PARENT)
+    if isinstance(parent, ir.Constant):
+        return FLAG(0)
+    return code.compare(code.ptrtoint(parent, WORD), "==", STANDS_FOR_NUMBER)
+
+
+def with_number_flag(code: Code, array: Value, flags: list[Any]) -> Value:
+    """The array, standing for a number if all the flags are set."""
+    if FLAG(0) in flags:
+        return array
+    parent = code.select(functools.reduce(code.and_, flags), WORD(STANDS_FOR_NUMBER), WORD(0))
+    return Value(array.type, code.insert_value(array.ir, code.inttoptr(parent, POINTER), _PARENT))
 
 
 def common_shape(code: Code, shapes: Sequence[list[Any]]) -> list[Any]:
@@ -242,14 +277,26 @@ def apart(code: Code, source: Strided | Value, target: Strided) -> Iterator[Stri
     overlap = code.and_(code.icmp_unsigned("<", low, last), code.icmp_unsigned("<", first, high))
     overlap = code.and_(overlap, code.compare(code.product(source.shape), ">", 0))
     data, copy = code.variable(source.data), code.variable(POINTER(None))
+
+    def copy_source(code: Code) -> Any:
+        copied = with_same_strides(code, source)
+        code.store(copied.data, data)
+        return copied.owner
+
     with code.if_then(overlap, likely=False):
-        memory = raw_memory(code, code.sub(high, low))
-        code.move_bytes(memory, code.inttoptr(low, POINTER), code.sub(high, low))
-        code.store(memory, copy)
-        code.store(code.gep(memory, [code.sub(code.ptrtoint(source.data, WORD), low)]), data)
+        code.store(code.run(Plan(OWNER, copy_source)).ir, copy)
     yield source._replace(data=code.load(data))
     with code.if_then(overlap, likely=False):
-        code.external("PyMem_RawFree", VOID, code.load(copy))
+        code.release(Value(OWNER, code.load(copy)))
+
+
+def with_same_strides(code: Code, array: Strided) -> Strided:
+    """A copy of all the bytes that the array spans."""
+    low, high = _extent(code, array)
+    size = code.select(code.compare(code.product(array.shape), ">", 0), code.sub(high, low), WORD(0))
+    start = after_header(code, owner := allocate(code, size))
+    code.move_bytes(start, code.inttoptr(low, POINTER), size)
+    return array._replace(data=code.gep(start, [code.sub(code.ptrtoint(array.data, WORD), low)]), owner=owner)
 
 
 def _extent(code: Code, array: Strided) -> tuple[Any, Any]:

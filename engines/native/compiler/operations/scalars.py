@@ -1,4 +1,4 @@
-"""Numbers, ranges and text. numba has all of these, but takes several times as long over the most frequent."""
+"""Numbers and ranges. numba has all of these, but takes several times as long over the most frequent."""
 
 import functools
 import math
@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
 
+from ...internals.numba_api import types
 from ..kinds import NUMBER, STRING, Items, Mapping, present
 from ..rules import DOUBLE, FLAG, WORD, Code, Plan, Value, plan_for, result_of, rule
+from .text import same_text, text_bytes
 
 _PLAIN = types.boolean, types.int64, types.float64  # each holds those before it
 # The builder's method for floats, and for whole numbers.
@@ -97,39 +98,21 @@ _on_numbers((op.neg,), 1, negative, types.int64)
 _on_numbers((abs,), 1, magnitude, types.int64)
 _on_numbers((bool, op.truth), 1, truth, types.boolean, types.boolean)
 _on_numbers((float,), 1, lambda code, number: number, types.float64)
-_on_numbers((int,), 1, lambda code, n: code.fptosi(n, WORD) if is_float(n) else n, types.int64, types.int64)
+_on_numbers(
+    (int,), 1, lambda code, n: code.word(Value(types.float64, n)) if is_float(n) else n, types.int64, types.int64
+)
 _on_numbers((math.isnan,), 1, lambda code, number: relate(code, "!=", number, number), types.float64, types.boolean)
 _on_numbers((math.pow,), 2, lambda code, *numbers: code.external("llvm.pow.f64", DOUBLE, *numbers), types.float64)
 _on_numbers((min,), 0, functools.partial(_extreme, "<"), types.boolean)
 _on_numbers((max,), 0, functools.partial(_extreme, ">"), types.boolean)
 
 
-@rule(op.pow, op.ipow)
-def _whole_power(base: Any, exponent: Any) -> Plan | None:
-    """numba would give 0 for 2 ** -1."""
-    if not isinstance(base, types.Integer) or not isinstance(exponent, types.Integer):
-        return None
-    if getattr(exponent, "literal_value", -1) >= 0:
-        return None
-
-    def emit(code: Code, base: Value, exponent: Value) -> Any:
-        message = "an int to a negative power is not an int: make the base a float, as in 2.0 ** k"
-        code.fail_if(code.compare(code.word(exponent), "<", 0), ValueError, message)
-        power = code.variable(WORD(1))
-        with code.loop(code.word(exponent)):
-            code.store(code.mul(code.load(power), code.word(base)), power)
-        return code.load(power)
-
-    def emit_fraction(code: Code, *values: Value) -> Any:
-        return code.external("llvm.pow.f64", DOUBLE, *(code.cast(value, types.float64) for value in values))
-
-    return Plan(types.float64, emit_fraction) if isinstance(exponent, types.Literal) else Plan(types.int64, emit)
-
-
 @rule(bool, op.truth, takes_none=True)
 def _truth(kind: Any) -> Plan | None:
     if isinstance(kind, Items | Mapping):
         return Plan(types.boolean, lambda code, items: truth(code, code.apply(len, items).ir))
+    if isinstance(kind, STRING):
+        return Plan(types.boolean, lambda code, text: truth(code, text_bytes(code, text)[1]))
     if not isinstance(kind, types.Optional) or not plan_for(bool, kind.type):
         return None
     return Plan(types.boolean, lambda code, value: _if_present(code, bool, [value], FLAG(0)))
@@ -149,7 +132,7 @@ def _equality(equal: Any) -> None:
     @rule(equal, takes_none=True)
     def plan(a: Any, b: Any) -> Plan | None:
         if isinstance(a, STRING) and isinstance(b, STRING):
-            return Plan(types.boolean, lambda code, *texts: code.xor(_same_text(code, *texts), FLAG(equal is op.ne)))
+            return Plan(types.boolean, lambda code, *texts: code.xor(same_text(code, *texts), FLAG(equal is op.ne)))
         inner = plan_for(equal, present(a), present(b)) if (a, b) != (present(a), present(b)) else None
         if inner and inner.returns != types.boolean:  # of arrays, which must be there
             return Plan(inner.returns, lambda code, *values: code.apply(equal, *(_unwrapped(code, v) for v in values)))
@@ -184,22 +167,6 @@ def _if_present(code: Code, test: Any, values: Any, otherwise: Any) -> Any:
     with code.if_then(functools.reduce(code.and_, there)):
         code.store(code.apply(test, *(_unwrapped(code, value) for value in values)).ir, result)
     return code.load(result)
-
-
-def text_bytes(code: Code, text: Value) -> tuple[Any, Any]:
-    """Their address and count."""
-    string = code.cast(text, types.unicode_type)
-    width = code.zext(code.extract_value(string, 2), WORD)
-    return code.extract_value(string, 0), code.mul(code.extract_value(string, 1), width)
-
-
-def _same_text(code: Code, a: Value, b: Value) -> Any:
-    if isinstance(a.type, types.Literal) and isinstance(b.type, types.Literal):
-        return FLAG(a.type == b.type)
-    (first, size), (second, other_size) = text_bytes(code, a), text_bytes(code, b)
-    alike = code.compare(size, "==", other_size)
-    difference = code.external("memcmp", ir.IntType(32), first, second, code.select(alike, size, WORD(0)))
-    return code.and_(alike, code.not_(truth(code, difference)))
 
 
 @rule(range)

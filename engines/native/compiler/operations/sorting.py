@@ -3,10 +3,9 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.np.numpy_support import as_dtype
 
 from ...imports import is_available
+from ...internals.numba_api import as_dtype, types
 from ..rules import POINTER, Code, Plan, Value, primitive
 from .memory import Strided
 

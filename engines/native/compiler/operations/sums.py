@@ -4,8 +4,8 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba import types
 
+from ...internals.numba_api import types
 from ..rules import DOUBLE, WORD, Code, Plan, Value, primitive
 from .memory import Strided
 

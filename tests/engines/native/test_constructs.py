@@ -1,29 +1,18 @@
-"""Compiled expressions against Python and NumPy themselves: the same values, to the bit, and the same stream.
+"""Each construct that compiles, against Python and NumPy themselves: the same values, to the bit, and the same stream.
 
-Each group is compiled as one function. With DEWEAVE_EVERY_CASE=1 the slower second list of each runs too.
+Each text of cases is compiled as one function. `compiling.probe` explains the variables.
 """
 
-import collections
+import gc
 import math
-import os
+import statistics
 import tracemalloc
 
-import numpy as np
 import pytest
-from scipy import special
-from scipy.spatial.distance import cdist
+from compiling import assert_agree, probe, run_probe
 
-from deweave import hookimpl, plugin
-from deweave.engines.native.entries import Entry
-from deweave.engines.native.layout import Block
-from deweave.engines.native.units import Request, load_unit, python_entry
+from deweave.engines.native.compiler.operations.foreign import path_of
 
-POOL = [(1.0, 0.1), (1, 0.9)]
-NAMES = {"np": np, "math": math, "special": special, "cdist": cdist, "POOL": POOL, "__name__": __name__}
-NAMES |= {"deque": collections.deque, "defaultdict": collections.defaultdict}
-NAMES |= {"same": lambda a: a, "either": lambda a, b, r: (a, b[::1].copy()) if r % 2 else (b, a)}
-
-# x is a matrix, v and w are vectors as long as its rows, f has an entry for each row, i is row numbers, and k is 2.
 CASES = {
     "elementwise": (
         "v * k - w / 3; np.where(v > 0, v, -w); np.clip(v, -0.5, w); np.exp(v); v**2; abs(v) ** 0.7; x - f[:, None]; "
@@ -33,7 +22,7 @@ CASES = {
         "np.logical_or(v > 0, w > 0); (v > 0) * 1.5; (v > 0) + (w > 0); np.log([1, 2.5]); v[:2] + [1, 2]; "
         "np.nan_to_num(v / 0); special.erf(v); np.where(v[0] > 0, 1, 2.5) + 0; np.arctan2(v, w); np.sin(i); "
         "v.astype(int); i.astype(float); np.round(v, 2); np.minimum(i, 2.5); np.add(v, w, out=v); "
-        "v.astype(np.float32) * 2.5; np.power(2.0, -k); np.log1p(k)",
+        "np.power(2.0, -k); np.log1p(k)",
     ),
     "indexing": (
         "x[i]; x[i, 1]; x[:, i]; x[f > 0]; x[x > 0]; x[i, i]; x[::-2, 1:-1]; x[-1, None]; x[[0, k]]",
@@ -101,52 +90,47 @@ CASES = {
         "math.comb(9, k); len(set(i)); round(v[0]); divmod(k, 3); [a + b for a, b in zip(v, w)]; "
         "[[a * b for a in i] for b in i]; math.prod([1, k]); [*i, k]; np.array([a for a in v])",
     ),
+    "numbers": (
+        "k + 3; k * -5; 7 // k; -7 // k; -7 % k; v[0] // 0.3; v[0] % -0.3; divmod(v[0], 0.7); k / 3; k << 5; "
+        "-9 >> k; ~k; "
+        "+k; k**5; 2.0**-k; abs(v[0]) ** v[1]; [a**2 for a in x.ravel()]; [abs(a) ** 0.5 for a in f]; "
+        "[2**a for a in f]; "
+        "[a**3 for a in f]; pow(k, 2); round(v[0], 2); round(2.5); round(-v[0] * 9); int(v[0] * 9); "
+        "np.int64(v[1] * 9); "
+        "np.float64(k); (k > 1) + (k > 5); (k > 1) * (k > 0); min(k, 0.5); max(v[0], math.nan); not k; k and v[0]",
+        "math.floor(v[0]); math.ceil(v[0]); math.trunc(v[0]); math.log(abs(v[0]), 3); math.isinf(v[0]); "
+        "math.isfinite(k); math.gamma(2.5 + v[0] ** 2); math.lgamma(9.1); math.hypot(v[0], v[1]); math.radians(v[0]); "
+        "math.fsum(a for a in v); math.pow(abs(v[0]), 0.5); math.atan2(v[0], v[1]); math.fmod(v[0], 0.3); "
+        "math.copysign(k, v[0]); statistics.mean([k, 1]); sum([float(a) for a in f]); sum([a for a in f]); "
+        + "; ".join(
+            f"[math.{name}(abs(a) / 9) for a in f]"
+            for name in "sqrt exp expm1 log log2 log10 log1p sin cos tan asin acos atan sinh cosh tanh erf".split()  # noqa: SIM905
+        ),
+    ),
+    "left to numba": (
+        "(k, 1) < (k, 2.5); (k, 1) == (2, 1); (k,) + (0.5,); len((k, v)); (1, 5, 9)[k]; (k, 3, 4)[1:]; bool(()); "
+        "[r for r in (k, 4)]; [a + b for a, b in enumerate(v, 1)]; k in range(1, 9, 3); range(k, 9).start; x.ndim; "
+        "np.zeros(k, i.dtype); v[slice(k, None)]; self.k is None; len({k, 2, 3}); k in {1, 2}; 3 in set(i); "
+        "sorted(set(range(6)) - {k}); sorted({k, 7} | {k + 1}); max({k, 7} & set(i), default=0); [row[0] for row in x]",
+    ),
+    "order in memory": (
+        "(2 * x.T).sum(axis=0); x[:, i].sum(axis=1); x[:, :9].sum(); x[::2].mean(); (x.T * f) @ x; np.exp(x.T).sum(); "
+        "x[:, i].mean(axis=0); np.linalg.norm(x[:, i] - 1, axis=1); np.dot(x[:, :5].T, x[:, 1]); "
+        "np.dot(x[::2, ::2], v[::2]); "
+        "x[:, 1].reshape(-1, k); np.diag(x) @ v; x[:, 1] @ f; np.linalg.norm(x[:, 1]); np.linalg.norm(x[:9, :9]); "
+        "np.linalg.eig(x[:3, :3] @ x[:3, :3].T)[1] @ v[:3]; np.swapaxes(x, 0, 1)[1]; x[:, :9].std(); x[:, 1:].var(0)",
+    ),
+    "text and constants": (
+        "f'Q{k}'; f'{k:03d}-{v[0]:.2f}'; 'p%d' % k; '{}/{}'.format(k, 'a'); 'a' + str(-k); f'σ{k}' == 'σ2'; str(v[0]); "
+        "'rand1'.startswith('rand'); bool(f'{k}'); {f'n{r}': r for r in range(k)}; x[ROWS]; x[ROWS, ROWS]; ROWS * k; "
+        "ROWS + [k]; np.zeros(OPTIONS['count']); OPTIONS['rate' if k else 'count']; [name for name in OPTIONS]; np.pi",
+    ),
 }
 
 
-def evaluate(lines, compiled, seed=0):
-    """The fields of a plugin after these statements."""
-    namespace = dict(NAMES)
-    head = "def act(self):\n x, v, w, f, i, k, rng = self.x, self.v, self.w, self.f, self.i, self.k, self.rng\n "
-    exec(head + "\n ".join(lines), namespace)
-    probe = plugin(type("Probe", (), {"reset": hookimpl(lambda self, run: None), "act": namespace["act"]}))()
-    rng = np.random.Generator(np.random.SFC64(seed))
-    vars(probe).update(x=rng.normal(size=(40, 12)), v=rng.normal(size=12), w=rng.normal(size=12), f=rng.normal(size=40))
-    vars(probe).update(i=np.array([3, 0, 3, 1]), k=2, rng=rng)
-    if compiled:
-        block, entry = Block(probe, {}), Entry(namespace["act"], (), from_python=True)
-        unit = load_unit(Request(block.layout, {"act": entry}))
-        block.adopt(unit.forms)
-        python_entry(unit["act"], entry)(block.address, True)
-        block.pull_all()
-        block.release()
-    else:
-        with np.errstate(all="ignore"):
-            probe.act()
-    return vars(probe) | {"rng": rng.random()}
-
-
-def plain(value):
-    if isinstance(value, np.ndarray):
-        return value.dtype.name, value.shape, repr(value.tolist())
-    if isinstance(value, dict):
-        return [(plain(key), plain(item)) for key, item in value.items()]
-    if isinstance(value, list | tuple | collections.deque):
-        return isinstance(value, tuple), getattr(value, "maxlen", None), [plain(item) for item in value]
-    return value if value is None or isinstance(value, str) else repr(float(value))
-
-
-def assert_agree(lines, seeds=range(3)):
-    for seed in seeds:
-        compiled, python = (evaluate(lines, flag, seed) for flag in (True, False))
-        for name, value in python.items():
-            assert plain(compiled.get(name)) == plain(value), name
-
-
-@pytest.mark.parametrize("group", CASES)
-def test_expressions_give_numpys_bits(group):
-    chosen = CASES[group][: 2 if os.environ.get("DEWEAVE_EVERY_CASE") else 1]
-    assert_agree([f"self.case_{n} = {case}" for n, case in enumerate("; ".join(chosen).split("; "))])
+@pytest.mark.parametrize(("group", "part"), [(group, part) for group in CASES for part in range(len(CASES[group]))])
+def test_expressions_give_pythons_bits(group, part):
+    assert_agree([f"self.case_{n} = ({case},)" for n, case in enumerate(CASES[group][part].split("; "))])
 
 
 STATEMENTS = {
@@ -185,57 +169,102 @@ STATEMENTS = {
         " if r % 50 == 49: self.counts.pop(r - 9, 0); self.seen['odd' if r % 100 == 49 else 'even'].append(r)",
         " if self.last != r - 1 or not hasattr(self, 'late'): self.last, self.late = r, [r]",
     ],
+    "a variable that is assigned again": [
+        "total, scale = v, 0.5",
+        "for r in (1, 3):",
+        " step = scale * (x[r] - x[r + 1]); scale = scale / 2; total = total + step",
+        " early = total * 2; total = w * scale; self.both = early + total",
+        "self.total, self.walrus = total, v * scale + (scale := scale * 3)",
+    ],
+    "local functions": [
+        "late = 1",
+        "def lehmer(a, p=2, shift=v[0]): return (a**p).sum() / (a ** (p - 1)).sum() + shift + late",
+        "self.a, self.b = lehmer(f, p=3), lehmer(shift=1, a=w)",
+        "late = 2.5",
+        "self.c, self.d = lehmer(f), (lambda a, b=3: a - b)(b=k, a=1)",
+        "self.e = [max(range(4), key=lambda r: x[r, c]) for c in range(3)]",
+    ],
+    "laziness": [
+        "self.hit = any(rng.random() < 0.5 for _ in range(9)); self.none = all(same(rng).random() < 0.5 for _ in i)",
+        "self.safe = any(v[r] > -9 for r in range(99)); table = {r: 1.0 for r in range(4)}; seen = []",
+        "for key, value in table.items(): table[3] = value * 2; seen.append(value)",
+        "for value in reversed(seen): seen[0] = value + 1; table[0] += value",
+        "self.seen, self.table = seen, table",
+    ],
+    "views": [
+        "a = v.copy(); flipped, column, diagonal = np.flip(a), x[:, 1].reshape(-1, 1), np.diag(x)",
+        "a[0] = x[0, 1] = x[1, 1] = 99.0; self.seen = flipped[-1], column[0, 0], diagonal[1]",
+        "if run.generation == 1: self.whole = w * 2; self.part = self.whole[::-2]; self.row = x[3]; "
+        "self.one = self.two = [1]",
+        "self.whole[1] += 1; x[3, 0] += 1; self.one.append(k); self.sum = self.part[-1] + self.row[0] + len(self.two)",
+    ],
+    "a number that becomes an array": [
+        "if run.generation == 1: self.sigma, self.past = 0.5, []",
+        "self.past.append(self.sigma); self.sigma *= 0.5; self.double = 2 * self.sigma; w += self.sigma",
+        "if run.generation == 2: self.sigma = self.sigma + v",
+    ],
+    "records": ["for r in range(k): run.record(f'Q{r}', v[r]); run.record('σ' + str(r), r)"],
 }
 
 
 @pytest.mark.parametrize("name", STATEMENTS)
 def test_statements_do_as_in_python(name):
-    assert_agree(STATEMENTS[name])
+    assert_agree(STATEMENTS[name], "self.last = None", generations=3)
 
 
 @pytest.mark.parametrize("name", STATEMENTS)
-def test_statements_free_all_that_they_allocate(name):
-    evaluate(STATEMENTS[name], True)
-    tracemalloc.start()
-    try:
-        evaluate(STATEMENTS[name], True)
-        by_line = tracemalloc.take_snapshot().statistics("lineno")
-    finally:
+def test_memory_does_not_grow_with_the_number_of_calls(name):
+    cls, peaks = probe(STATEMENTS[name], "self.last = None"), []
+    for generations in 3, 3, 60:
+        gc.collect()
+        tracemalloc.start()
+        run_probe(cls, "native", generations=generations)
+        peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    calling = [item for item in by_line if "= function(*values" in "".join(item.traceback.format())]
-    assert sum(item.size for item in calling) < 12 * 8  # NumPy keeps a few shapes for reuse
+    assert peaks[2] < 1.5 * peaks[1] + 100_000
 
 
-MISTAKES = {
-    "np.int64(2) ** -k": ValueError,
-    "x[i + 40]": IndexError,
-    "v[f > 0]": IndexError,
-    "v + f": ValueError,
-    "x @ f": ValueError,
-    "v[:0].max()": ValueError,
-    "rng.choice(3, p=v[:3])": ValueError,
-    "rng.normal(0, -k)": ValueError,
-    "np.linalg.inv(x)": np.linalg.LinAlgError,
-    "[1][k]": IndexError,
-    "{1: 2}[k]": KeyError,
-}
+# Python raises for most of these. For the others it gives something that compiled code cannot be sure to give.
+LEFT_TO_PYTHON = (
+    "np.int64(2) ** -k; 2 ** -k; i ** -k; x[i + 40]; v[f > 0]; v + f; x @ f; v[:0].max(); rng.choice(3, p=v[:3]); "
+    "rng.normal(0, -k); np.linalg.inv(x); [1][k]; {1: 2}[k]; 1.5 / (k - 2); v[0] / (k - 2); k // (k - 2); k % (k - 2); "
+    "i[0] % (k - 2); (k << 40) * (k << 40); 1 << 40 * k; k ** (40 * k); int(v[0] * math.nan); round(v[0] * math.inf); "
+    "math.log(k - 2); math.sqrt(-k); math.exp(400 * k); math.acos(k); 9.0 ** (400 * k); (k > 1) + (k > 0); "
+    "(v[0] < 9) + (v[1] < 9); round(0.025 * k, 1); round(v[0] * 0 + 0.05, 1); sorted([0.9, math.nan, -0.7 * k])[0]; "
+    "x[:, 1:].reshape(-1)[0]; x.reshape(-1, -k); "
+    "np.linalg.eig(x[:k, :k] * [[0, 1], [-1, 0]] * abs(x[:k, :k]) / x[:k, :k])[0].size; "
+    "(x.T[1:] * 2).sum(); (v * math.nan).astype(int); (k << 59) / 3; (lambda: unset)(); np.delete(v, -20 * k)"
+)
 
 
-@pytest.mark.parametrize("compiled", [True, False])
-def test_mistakes_raise_what_they_do_in_python(compiled):
-    lines = [f"if int(f[0] * 1e6) % {len(MISTAKES)} == {n}: self.case_{n} = {case}" for n, case in enumerate(MISTAKES)]
-    seeds = {int(evaluate([], False, seed)["f"][0] * 1e6) % len(MISTAKES): seed for seed in range(99)}
-    for number, error in enumerate(MISTAKES.values()):
-        with pytest.raises(error):
-            evaluate(lines, compiled, seeds[number])
+def test_doubtful_cases_and_errors_are_left_to_python():
+    cases = LEFT_TO_PYTHON.split("; ")
+    chooser = probe("pass", f"self.case = int(run.rng.integers({len(cases)}))")
+    seeds = {run_probe(chooser, "python", seed)[1]["case"]: seed for seed in range(400)}
+    assert len(seeds) == len(cases)
+    lines = ["if k > 9: unset = 1", *(f"if self.case == {n}: self.out_{n} = {case}" for n, case in enumerate(cases))]
+    assert_agree(lines, f"self.case = int(run.rng.integers({len(cases)}))", seeds.values(), completes=False)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "table = {1: 3.0, 2: 3.0}\nfor key in table: del table[key]",
+        "recent = deque([1, 2], maxlen=2)\nfor item in recent: recent.append(item)",
+        "for r in range(k):\n if f[r] > 9: wins = [r]\nself.count = len(wins)",
+        "if k > 9: self.late = 1\nself.missing = self.late is None",
+        "one = np.ones(1)\none += v",
+        "i[0] = v[0] * math.nan",
+        "assert k > 9, f'{v} is odd'",
+    ],
+)
+def test_statements_raise_what_they_do_in_python(lines):
+    assert "exception" in run_probe(probe(lines), "python")[1]
+    assert_agree(lines, seeds=[0], completes=False)
 
 
 def test_functions_of_math_are_known_as_such_whoever_imports_them():
     """Under another module's name they would be called through Python, a hundred times as slowly."""
-    import statistics
-
-    from deweave.engines.native.compiler.operations.foreign import path_of
-
     shared = [
         name for name, value in vars(statistics).items() if callable(value) and value is getattr(math, name, None)
     ]

@@ -1,0 +1,1 @@
+"""Every assumption about the internals of numba and NumPy. docs/architecture.md says how to move to a new numba."""

@@ -1,0 +1,106 @@
+"""What a hook may touch, judged from the names in its code and in the methods and helpers that those lead to."""
+
+import contextlib
+import copy
+import dis
+import functools
+import inspect
+import itertools
+from collections.abc import Callable
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+from ...provenance.fingerprint import is_library, package_of
+from .comparing import same
+
+_ATTRIBUTE_ACCESS = ("LOAD_ATTR", "LOAD_METHOD", "STORE_ATTR")
+
+
+class Reach:
+    def __init__(self, function: Callable[..., Any], cls: type) -> None:
+        """`cls` is the plugin's class, in which the names of methods are looked up."""
+        self.codes: list[CodeType] = []
+        self.names: set[str] = set()  # of globals and attributes, and texts, which getattr may take for names
+        self.passes_self_on = False  # so that any of its fields may be used, under whatever name
+        self.constants: list[tuple[str, Callable[[], Any]]] = []  # the data outside the plugin, and how to read each
+        self._cls, self._modules = cls, list[ModuleType]()
+        self._follow(function)
+
+    def _follow(self, function: Any) -> None:
+        if not isinstance(function, FunctionType) or any(function.__code__ is code for code in self.codes):
+            return
+        codes = _with_nested(function.__code__)
+        self.codes += codes
+        names = [name for code in codes for name in code.co_names]
+        self.names |= {*names, *(text for code in codes for text in code.co_consts if isinstance(text, str))}
+        if _is_method(function, self._cls):
+            self.passes_self_on |= "super" in names or any(_passes_on(c, codes[0].co_varnames[0]) for c in codes)
+        for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+            with contextlib.suppress(ValueError):  # an empty cell
+                self._note(name, functools.partial(getattr, cell, "cell_contents"), names)
+        loads = [each for code in codes for each in dis.get_instructions(code) if each.opname == "LOAD_GLOBAL"]
+        self._follow_namespace(function.__globals__, [load.argval for load in loads], names)
+        for member in (inspect.getattr_static(self._cls, name, None) for name in names):
+            for part in member, *(getattr(member, key, None) for key in ("fget", "fset", "func", "__func__")):
+                self._follow(part)
+
+    def _follow_namespace(self, namespace: dict[str, Any], names: list[str], attributes: list[str]) -> None:
+        for name in dict.fromkeys(filter(namespace.__contains__, names)):
+            self._note(name, functools.partial(namespace.get, name), attributes)
+
+    def _note(self, name: str, read: Callable[[], Any], attributes: list[str]) -> None:
+        value = read()
+        if not callable(value) and not isinstance(value, ModuleType):
+            self.constants.append((name, read))
+        elif is_library(value, package_of(self._cls)) or value in self._modules:
+            return
+        elif isinstance(value, ModuleType):
+            self._modules.append(value)
+            self._follow_namespace(vars(value), attributes, attributes)
+            self._modules.pop()
+        else:
+            self._follow(value)
+
+
+class Constants:
+    """The values that compiled hooks read once, while they were compiled."""
+
+    def __init__(self, reaches: list[Reach]) -> None:
+        found = [constant for reach in reaches for constant in reach.constants]
+        self._values = [(name, read, _copy_of_data(read())) for name, read in found]
+
+    def changed(self) -> str | None:
+        """The name of one that has another value now."""
+        for name, read, value in self._values:
+            if not same(read(), value):
+                return name
+        return None
+
+
+def _copy_of_data(value: Any) -> Any:
+    """Any other object is compared by identity."""
+    with contextlib.suppress(Exception):
+        if same(copied := copy.deepcopy(value), value):
+            return copied
+    return value
+
+
+def _with_nested(code: CodeType) -> list[CodeType]:
+    return [code, *(found for inner in code.co_consts if isinstance(inner, CodeType) for found in _with_nested(inner))]
+
+
+def _is_method(function: FunctionType, cls: type) -> bool:
+    members = [member for base in cls.__mro__ for member in vars(base).values()]
+    parts = [getattr(member, key, member) for member in members for key in ("fget", "fset", "func")]
+    return function.__code__.co_argcount > 0 and any(function is part for part in parts)
+
+
+def _passes_on(code: CodeType, variable: str) -> bool:
+    """Whether the code does more with the variable than to get and set its attributes."""
+    instructions = [each for each in dis.get_instructions(code) if each.opname not in ("COPY", "EXTENDED_ARG")]
+    for instruction, following in itertools.pairwise(instructions):
+        if "LOAD_FAST" in instruction.opname or instruction.opname == "LOAD_DEREF":
+            *earlier, last = instruction.argval if isinstance(instruction.argval, tuple) else [instruction.argval]
+            if variable in earlier or (last == variable and following.opname not in _ATTRIBUTE_ACCESS):
+                return True
+    return False

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...compose.parts import Part
+from ...core.arrays import Floats, Ints
 from ...core.measures import named_measures
+from ...engines.native.reach import Reach
 from ...solve.optimizer import Optimizer
 from ..recording import Trace
 
@@ -20,9 +22,14 @@ class Tracer:
 
     def __init__(self, optimizer: Optimizer) -> None:
         self._optimizer = optimizer
+        self._choices = optimizer.cast.choices
+        # Where a plugin proposes options, the probabilities say nothing of what is drawn.
+        parts = [part for part in optimizer.engine.assembly.parts if _proposes(part)]
+        self._drawn = {label: its for label, its in self._choices.items() if all(p.links["on"] != label for p in parts)}
         self._columns = [(quantity, "", "", "") for quantity in _QUANTITIES] + [
-            ("probability", label, slot, option)
-            for label, choice in optimizer.cast.choices.items()
+            (quantity, label, slot, option)
+            for quantity, choices in (("probability", self._drawn), ("use", self._choices))
+            for label, choice in choices.items()
             for slot in choice.slot_names
             for option in choice.option_names
         ]
@@ -51,7 +58,7 @@ class Tracer:
 
     def _measures(self) -> dict[str, float]:
         run = self._optimizer.run
-        return named_measures(run.measure_names, run.measures, (*_QUANTITIES, "probability"))
+        return named_measures(run.measure_names, run.measures, (*_QUANTITIES, "probability", "use"))
 
     def _sample(self) -> Floats:
         run = self._optimizer.run
@@ -61,6 +68,20 @@ class Tracer:
         with np.errstate(all="ignore"):
             f, cr = (values.mean() if values.size else math.nan for values in (run.F[trials], run.CR[trials]))
             diversity = np.linalg.norm(members - members.mean(axis=0), axis=1).mean()
-        probabilities = [choice.probability.ravel() for choice in self._optimizer.cast.choices.values()]
+        probabilities = [choice.probability.ravel() for choice in self._drawn.values()]
+        uses = [
+            _shares(picks, choice.options) for choice in self._choices.values() for picks in choice.picked[:, trials]
+        ]
         standard = [run.evaluations, run.generation, f, cr, diversity, run.size]
-        return np.concatenate([standard, *probabilities, list(self._measures().values())])
+        return np.concatenate([standard, *probabilities, *uses, list(self._measures().values())])
+
+
+def _proposes(part: Part) -> bool:
+    hooks = map(part.method, part.info.methods)
+    return "on" in part.links and any("proposed" in Reach(hook, part.cls).names for hook in hooks)
+
+
+def _shares(picks: Ints, options: int) -> Floats:
+    """The share of each option among the trials that used one."""
+    counts = np.bincount(picks[picks >= 0], minlength=options)
+    return counts / counts.sum() if counts.any() else np.full(options, math.nan)

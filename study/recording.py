@@ -16,6 +16,8 @@ _BUDGET_SHARES = (
 _STANDARD_TARGETS = tuple(float(f"{10 ** (step / 5):.2e}") for step in range(10, -41, -1))
 # Among a stored problem's facts if it has any.
 CONSTRAINED = "the constraints"
+# Follows `label.hook` among the plugins that a run kept in Python.
+FAULTY_WHEN_COMPILED = " (faulty when compiled)"
 
 
 @attrs.frozen
@@ -83,5 +85,6 @@ class Record:
     trace: Trace | None = None
     violation: float = 0.0  # of the constraints, at the best point
     first_x: Floats | None = None  # the first point; with constraints, then also its `reading`
-    in_python: tuple[str, ...] = ()  # the labels of the plugins that ran in Python
+    in_python: tuple[str, ...] = ()  # the labels of the plugins that ran in Python, then the hooks with known faults
+    used_faulty_code: bool = False  # before the fault was found, so that it is not stored
     verdict: object = None  # only from a check by evaluating again, which is no run

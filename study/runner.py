@@ -13,6 +13,7 @@ from ..core.errors import notices
 from ..provenance.recheck import Check, Recheck
 from . import reuse
 from .closing import check_data
+from .compiler_faults import FaultFilter
 from .design import keys
 from .design.definition import Study
 from .design.identity import Inspector
@@ -107,19 +108,28 @@ def complete(
             )
         earlier = (0, None) if retry_failed else lookups.failures(db, study.name, only_settled=True)
         setups = dict(zip((cell.key for cell in cells), numbers, strict=True))
+        faults = FaultFilter(store, {setups[cell.key]: cell for cell in cells})
+        if faults.dropped:
+            missing = reuse.missing_runs(db, study, cells, retry_failed)
+        left = missing
+        # A worker on another machine may not know of a fault, so the last resort is to compile nothing.
+        for engine in machinery.engine, machinery.engine, "python":
+            backlog, faults.dropped = Backlog((setups[key], cell, runs) for key, (cell, runs) in left.items()), 0
+            if left:
+                _compute(attrs.evolve(machinery, engine=engine), backlog, store, faults, progress)
+            left = reuse.missing_runs(db, study, cells, False) if faults.dropped else {}
         if missing:
-            backlog = Backlog((setups[key], cell, runs) for key, (cell, runs) in missing.items())
-            with (
-                progress_display(backlog, progress) as show,
-                contextlib.closing(machinery.compute(backlog)) as arrivals,
-            ):
-                for finished in arrivals:
-                    store.add(finished)
-                    show()
             check_data(store, {setups[key]: cell for key, (cell, _) in missing.items()}, machinery.judge)
         commits.close()
         failed = _report_failures(db, study, *earlier)
     return attrs.evolve(_counts(study, missing), failed=failed, failed_earlier=earlier[0])
+
+
+def _compute(machinery: Machinery, backlog: Backlog, store: Store, faults: FaultFilter, progress: bool) -> None:
+    with progress_display(backlog, progress) as show, contextlib.closing(machinery.compute(backlog)) as arrivals:
+        for finished in arrivals:
+            store.add(faults.sound(finished))
+            show()
 
 
 @contextlib.contextmanager

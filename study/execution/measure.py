@@ -18,7 +18,7 @@ from ...solve.optimizer import Optimizer
 from ...solve.series import Series
 from ...solve.task import Task
 from ..baselines.running import BaselineRun, BaselineSeries
-from ..recording import Record, Recording, RunId
+from ..recording import FAULTY_WHEN_COMPILED, Record, Recording, RunId
 from .tracing import Tracer
 
 
@@ -77,7 +77,8 @@ class Meter:
             trace=readings.tracer.trace() if readings.tracer else None,
             violation=self._violation(optimizer),
             first_x=readings.first_x,
-            in_python=() if isinstance(optimizer, BaselineRun) else tuple(optimizer.bound.in_python),
+            in_python=() if isinstance(optimizer, BaselineRun) else _in_python(optimizer),
+            used_faulty_code=not isinstance(optimizer, BaselineRun) and optimizer.bound.used_faulty_code,
         )
 
     def _follow(self, optimizer: Optimizer, readings: "_Readings", until: float) -> None:
@@ -150,6 +151,11 @@ def fixed_points(problem: Problem, count: int) -> Floats:
 
 def error_of(value: float, optimum: float | None) -> float:
     return math.inf if math.isnan(value) else float(value) - (optimum or 0.0)
+
+
+def _in_python(optimizer: Optimizer) -> tuple[str, ...]:
+    bound = optimizer.bound
+    return *bound.in_python, *(f"{label}.{hook}{FAULTY_WHEN_COMPILED}" for label, hook in bound.faults)
 
 
 def _best_point(optimizer: Optimizer | BaselineRun) -> Floats:

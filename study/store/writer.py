@@ -19,7 +19,7 @@ from .commits import Commits
 
 
 class Store:
-    """Runs are only ever added. A study is a list of names for them, which is replaced when the study changes."""
+    """A study is a list of names for runs, which is replaced when the study changes. The runs themselves stay."""
 
     def __init__(self, commits: Commits) -> None:
         self._commits, self.db = commits, commits.db
@@ -90,6 +90,10 @@ class Store:
                 vouches = [*(rows.document(self.db, run["vouched"]) or ()), vouch]
                 vouched = self.document(vouches) if despite else run["vouched"]
                 rows.insert(self.db, "runs", run | {"setup": own, "vouched": vouched}, "REPLACE")
+
+    def remove_runs(self, setup: int, in_python: int | None) -> int:
+        """Within a transaction, delete a setup's runs that have this document, for a fault of the compiler."""
+        return self.db.execute("DELETE FROM runs WHERE setup = ? AND in_python IS ?", (setup, in_python)).rowcount
 
     def add_sample(self, setups: Collection[int], kind: str, sample: Mapping[str, Any]) -> None:
         """Within a transaction, note what the setups' "problem" or "algorithm" gives."""

@@ -1,6 +1,6 @@
 """What a change does to runs that either reach a target or miss it.
 
-Each table has a row for each seed and a column for each variant, and a change is a sum of the columns' means with
+Each table has a row for each repeat and a column for each variant, and a change is a sum of the columns' means with
 `weights` that add up to zero.
 """
 
@@ -49,14 +49,23 @@ def overall_change(scores: Floats, apart: Flags, score_apart: float, weights: Fl
     return estimate_with_rates(paired_differences(scores, weights).mean(), error, size - 1, rates, size, weights * gaps)
 
 
-def score_change(first: Floats, second: Floats, runs: int) -> Estimate:
-    """First minus second, of scores from 0 to 1 by seed, where each side's are means of `runs` runs in all.
+def score_change(
+    first: Floats, second: Floats, runs: int, limits: tuple[float, float] = (0, 1), weight: float = 1.0
+) -> Estimate:
+    """`weight` times first minus second, of scores by repeat, where each side's are means of `runs` runs in all.
 
-    It allows for a share of the runs that scores at either end, and that has not been seen.
+    It allows for a share of the runs that scores at either of the `limits`, and that has not been seen.
     """
-    (mean, sd), size = mean_and_sd(first - second), len(first)
-    up, down = max(1 - first.mean(), second.mean()), max(first.mean(), 1 - second.mean())
-    return estimate_with_rates(mean, sd / math.sqrt(size), size - 1, (0, 0), runs, (up, -down))
+    (mean, sd), size, (low, high) = mean_and_sd(weight * (first - second)), len(first), limits
+    up, down = max(high - first.mean(), second.mean() - low), max(first.mean() - low, high - second.mean())
+    return estimate_with_rates(mean, sd / math.sqrt(size), size - 1, (0, 0), runs, (weight * up, -weight * down))
+
+
+def bounded_change(scores: Floats, weights: Floats, limits: tuple[float, float]) -> Estimate:
+    """Of the mean score, allowing for unseen runs at either of the `limits`."""
+    added, subtracted = weights.clip(0), (-weights).clip(0)
+    weight = float(added.sum())
+    return score_change(scores @ added / weight, scores @ subtracted / weight, len(scores), limits, weight)
 
 
 def _within(scores: Floats, counted: Flags) -> tuple[Floats, Floats]:

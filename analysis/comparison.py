@@ -7,8 +7,8 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from .measures import finite
+from .runs import CASE, on_shared_instances, with_repeats
 from .significance import ALPHA, Outcome, hedges_g, holm, rank_sum, signed_rank, vargha_delaney, welch
-from .summary import CASE
 
 TESTS = ("welch", "rank_sum", "signed_rank")
 RESULTS = ("win", "tie", "loss")
@@ -21,18 +21,21 @@ def compare(
     """One row for each rival, problem and dim of a `load_results` frame, seen from the baseline.
 
     Columns: a12 (above 0.5 if the baseline is better), hedges_g (below 0 if it is), and for each of `TESTS` the
-    baseline's "win", "tie" or "loss" with its uncorrected p-value as `TEST_p`. The paired test pairs runs by seed.
-    `corrected` is the rank-sum test's outcome after Holm's correction for all the rows.
+    baseline's "win", "tie" or "loss" with its uncorrected p-value as `TEST_p`. `corrected` is the rank-sum test's
+    outcome after Holm's correction for all the rows. Only the instances that both have met count, and the paired test
+    pairs runs by seed and instance.
     """
     rows: list[dict[str, Any]] = []
-    for (problem, dim), case in runs.groupby(CASE, sort=False):
-        scores = pd.Series(finite(measure(case)), index=case["seed"])
-        samples = {str(name): sample for name, sample in scores.groupby(case["algorithm"].to_numpy(), sort=False)}
-        if (own := samples.pop(baseline, None)) is not None:
-            rows += [
-                {"algorithm": rival, "problem": problem, "dim": dim} | _duel(own, other, alpha)
-                for rival, other in samples.items()
-            ]
+    for (problem, dim), case in with_repeats(runs).groupby(CASE, sort=False):
+        cells = dict(iter(case.groupby("algorithm", sort=False)))
+        if (own := cells.pop(baseline, None)) is None:
+            continue
+        for rival, other in cells.items():
+            if not (both := on_shared_instances(pd.concat([own, other]))).empty:
+                scores = pd.Series(finite(measure(both)), index=both["repeat"])
+                is_own = both["algorithm"].to_numpy() == baseline
+                names = {"algorithm": rival, "problem": problem, "dim": dim}
+                rows.append(names | _duel(scores[is_own], scores[~is_own], alpha))
     for row, p in zip(rows, holm([row["rank_sum_p"] for row in rows]), strict=True):
         row["corrected"] = row["rank_sum"] if p < alpha else "tie"
     return pd.DataFrame(rows, columns=_COLUMNS)

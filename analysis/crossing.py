@@ -8,11 +8,13 @@ import attrs
 import numpy as np
 import pandas as pd
 import scipy
+from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats
+from .changes import score_change
 from .measures import anytime_cost
+from .runs import CASE, with_repeats
 from .significance import ALPHA, estimate_mean
-from .summary import CASE
 
 _ENOUGH_PROBLEMS = 8  # to speak for others of their kind
 _SHARES = np.linspace(0, 1, 1001)
@@ -25,6 +27,29 @@ class Family:
     name: str
     grid: Floats  # [block, combination]
     controls: dict[str, Floats]  # its algorithms outside the grid, by what their names add to the family's
+    limits: tuple[float, float] = (0.0, 0.0)  # the same for the best run, and for one that reaches no target
+    runs: int = 1  # of each algorithm
+    has_control: bool = False
+
+    def ratio(self, combinations: ArrayLike) -> Floats:
+        """The geometric mean ratio of these columns of the grid to the reference, and the ends of its interval."""
+        chosen = self.grid[:, np.asarray(combinations)]
+        logs = chosen.mean(axis=1)
+        if self.has_control:
+            return self._ratio(logs, np.zeros_like(logs), 1.0)
+        # The mean of the grid holds them too, so the comparison is with the rest, and counts for the rest's share.
+        share = 1 - chosen.shape[1] / self.grid.shape[1]
+        return self._ratio(logs, logs - logs / share, share)
+
+    def control_ratios(self) -> dict[str, Floats]:
+        """As `ratio`, for each control. The first is the reference itself."""
+        return {
+            name: self._ratio(logs, np.zeros_like(logs), 1.0) if place or logs.any() else np.ones(3)
+            for place, (name, logs) in enumerate(self.controls.items())
+        }
+
+    def _ratio(self, first: Floats, second: Floats, weight: float) -> Floats:
+        return np.exp(score_change(first, second, self.runs, self.limits, weight)[:3])
 
 
 @attrs.frozen(eq=False)
@@ -46,7 +71,7 @@ class Cross:
     def level_effects(self, family: Family, key: str) -> dict[str, Floats]:
         """Each level's ratio to the reference, averaged over the other keys."""
         column = self.levels[key]
-        return {level: ratio(family.grid[:, column == level].mean(axis=1)) for level in column.unique()}
+        return {level: family.ratio(column == level) for level in column.unique()}
 
     def variance(self, family: Family) -> tuple[Floats, Floats]:
         """The standard deviation of the combinations' true means, and the shares of its square that are due to each
@@ -64,11 +89,6 @@ class Cross:
         if variance.low > 0:
             shares = np.array([_share(part, total) for part in parts])
         return np.sqrt(np.clip(variance[:3], 0, None)), shares
-
-
-def ratio(logs: Floats) -> Floats:
-    """The geometric mean over the blocks, and the ends of Student's interval."""
-    return np.exp(estimate_mean(logs)[:3])
 
 
 def _pseudovalues(effects: Floats) -> Floats:
@@ -92,7 +112,7 @@ def _share(part: Floats, total: Floats) -> list[float]:
 
 
 def crosses(runs: pd.DataFrame, cells: pd.DataFrame) -> Iterator[Cross]:
-    """From a study's `load_results` with the `anytime` column, and its `load_cells`."""
+    """From a study's `load_runs` and `load_cells`."""
     variants = cells.drop_duplicates("algorithm").set_index("algorithm").loc[:, "family":]
     alike: dict[Any, tuple[pd.DataFrame, dict[str, tuple[list[str], list[str]]]]] = {}
     for family, members in variants.groupby("family", sort=False):
@@ -100,11 +120,17 @@ def crosses(runs: pd.DataFrame, cells: pd.DataFrame) -> Iterator[Cross]:
             shape = tuple(levels), tuple(map(tuple, levels.to_numpy()))
             found = alike.setdefault(shape, (levels.reset_index(drop=True), {}))[1]
             found[str(family)] = [*levels.index], [*members.index]
+    log_budgets = runs.groupby(CASE)["budget"].first().map(np.log)
     for levels, found in alike.values():
         by_blocks = {}
-        for blocks, costs in _by_blocks(runs, [name for _, names in found.values() for name in names]):
+        finished = _costs(runs, [name for _, names in found.values() for name in names])
+        for blocks, costs, keys in _blockings(finished):
             if not costs.empty:
-                families = [_family(name, costs[members], grid) for name, (grid, members) in found.items()]
+                means, best = costs.groupby(keys).mean(), costs.groupby(CASE).min().min(axis=1)
+                limits = np.array([best.mean(), log_budgets[best.index].mean()])
+                families = [
+                    _family(name, means[members], grid, limits, len(costs)) for name, (grid, members) in found.items()
+                ]
                 by_blocks[blocks] = [*families, _mean(families)] if families[1:] else families
         if by_blocks:
             yield Cross(levels, by_blocks)
@@ -121,23 +147,30 @@ def _grid(members: pd.DataFrame) -> pd.DataFrame | None:
     return levels if meetings and not any(np.ptp(counts) for counts in meetings) else None
 
 
-def _by_blocks(runs: pd.DataFrame, names: list[str]) -> Iterator[tuple[str, pd.DataFrame]]:
-    """A column for each of these algorithms, from the runs that all have finished."""
-    scored = runs[[*CASE, "seed", "algorithm"]].assign(cost=anytime_cost(runs))
-    costs = scored.pivot(index=[*CASE, "seed"], columns="algorithm", values="cost").reindex(columns=names).dropna()
-    problems = costs.groupby(CASE).mean()
-    yield "seeds", costs.groupby("seed").filter(lambda seed: len(seed) == len(problems)).groupby("seed").mean()
-    if len(problems) >= _ENOUGH_PROBLEMS:
-        yield "problems", problems
+def _costs(runs: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """By problem and repeat, a column for each of these algorithms, from the runs that all have finished."""
+    scored = with_repeats(runs).assign(cost=anytime_cost(runs))
+    return scored.pivot(index=[*CASE, "repeat"], columns="algorithm", values="cost").reindex(columns=names).dropna()
 
 
-def _family(name: str, costs: pd.DataFrame, grid: list[str]) -> Family:
+def _blockings(costs: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, list[str]]]:
+    """Each kind of independent repeat, the costs that it uses, and the keys that tell its blocks apart."""
+    problems = costs.groupby(CASE).ngroups
+    yield "seeds", costs.groupby("repeat").filter(lambda repeat: len(repeat) == problems), ["repeat"]
+    if problems >= _ENOUGH_PROBLEMS:
+        yield "problems", costs, CASE
+
+
+def _family(name: str, costs: pd.DataFrame, grid: list[str], limits: Floats, runs: int) -> Family:
     controls = costs.drop(columns=grid)
     reference = costs.mean(axis=1) if controls.empty else controls.iloc[:, 0]
     return Family(
         name,
         costs[grid].sub(reference, axis=0).to_numpy(),
         {str(each).removeprefix(name).strip(" ()"): (controls[each] - reference).to_numpy() for each in controls},
+        tuple(limits - reference.mean()),
+        runs,
+        not controls.empty,
     )
 
 
@@ -147,4 +180,7 @@ def _mean(families: list[Family]) -> Family:
         f"mean of the {len(families)}",
         np.mean([family.grid for family in families], axis=0),
         {name: np.mean([family.controls[name] for family in families], axis=0) for name in shared},
+        tuple(np.mean([family.limits for family in families], axis=0)),
+        families[0].runs,
+        any(family.has_control for family in families),
     )

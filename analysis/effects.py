@@ -9,49 +9,49 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Flags, Floats
-from .changes import UNKNOWN, change_among, overall_change, paired_differences, rate_change
+from .anytime import has_unsolved_problem
+from .changes import UNKNOWN, bounded_change, change_among, overall_change, paired_differences, rate_change
 from .contrasts import Contrast, Design
 from .measures import MISS_PENALTY, anytime_cost, final_error, graded, log_error, penalised_cost, violations
+from .runs import CASE, with_repeats
 from .significance import ALPHA, Estimate, estimate_mean, holm
-from .summary import CASE
 
 _OVERALL = ["measure", "runs", "ratio", "low", "high", "p", "p_holm", "verdict"]
 _SPEED = ["speed_ratio", "speed_low", "speed_high", "speed_p", "speed_p_holm", "speed_verdict"]
 _SUCCESS = ["success_change", "success_low", "success_high"]
 _FEASIBLE = ["feasible_change", "feasible_low", "feasible_high"]
-_COLUMNS = [*CASE, "kind", "change", "variant", *_OVERALL, "note", *_SPEED, *_SUCCESS, *_FEASIBLE]
+_COLUMNS = [*CASE, "kind", "change", "variant", *_OVERALL, "note", *_SPEED, *_SUCCESS, *_FEASIBLE, "rough"]
 _NOTHING = Estimate(0.0, 0.0, 0.0, 1.0)
 
 
 def effects(design: Design, runs: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
-    """The frame that `ablate` documents, from a study's `load_results` and `load_cells`.
-
-    If the design's measure is the anytime score, `runs` needs that column too.
-    """
+    """The frame that `ablate` documents, from a study's `load_runs` and `load_cells`."""
     constrained = (
         set(cells.loc[cells["constrained"], CASE].itertuples(index=False, name=None)) if "constrained" in cells else ()
     )
     optima = cells.groupby(CASE)["optimum"].first().to_dict()
     rows = []
-    for (problem, dim), case in runs.groupby(CASE, sort=False):
+    for (problem, dim), case in with_repeats(runs).groupby(CASE, sort=False):
         scores = Scores.of(case, has_optimum=not math.isnan(optima[problem, dim]))
         if (problem, dim) in constrained:
-            scores = attrs.evolve(scores, violation=_by_seed(case, violations(case)))
+            scores = attrs.evolve(scores, violation=_by_repeat(case, violations(case)))
         if design.measure == "anytime":
-            scores = attrs.evolve(scores, anytime=_by_seed(case, anytime_cost(case)))
+            scores = attrs.evolve(
+                scores, anytime=_by_repeat(case, anytime_cost(case)), unsolved=has_unsolved_problem(case)
+            )
         for kind in dict.fromkeys(contrast.kind for contrast in design.contrasts):
             family = ranked_effects([contrast for contrast in design.contrasts if contrast.kind == kind], scores)
             rows += [{"problem": problem, "dim": dim} | row for row in family]
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _by_seed(runs: pd.DataFrame, values: Any) -> Floats:
-    return runs.assign(value=values).pivot(index="seed", columns="algorithm", values="value").to_numpy(float)
+def _by_repeat(runs: pd.DataFrame, values: Any) -> Floats:
+    return runs.assign(value=values).pivot(index="repeat", columns="algorithm", values="value").to_numpy(float)
 
 
 @attrs.frozen(eq=False)
 class Scores:
-    """The runs on one problem, by seed and variant. Costs and errors are logarithms, and NaN where a run is missing."""
+    """The runs on one problem, by repeat and variant. Costs and errors are logarithms, or NaN for a missing run."""
 
     variants: dict[str, int]  # their columns
     success: Flags
@@ -61,6 +61,7 @@ class Scores:
     aimed: bool  # there is a target
     violation: Floats | None = None  # if there are constraints
     anytime: Floats | None = None  # if it is the measure
+    unsolved: bool = False  # no run reached the anytime score's last target
 
     @classmethod
     def of(cls, runs: pd.DataFrame, has_optimum: bool) -> "Scores":
@@ -71,14 +72,14 @@ class Scores:
             cost=np.log(penalised_cost(runs)), error=log_error(graded(errors, runs)), success=1.0 * runs["success"]
         )
         success, cost, error = (
-            scored.pivot(index="seed", columns="algorithm", values=key) for key in ("success", "cost", "error")
+            scored.pivot(index="repeat", columns="algorithm", values=key) for key in ("success", "cost", "error")
         )
         variants = {name: column for column, name in enumerate(success.columns)}
         budget, aimed = float(runs["budget"].iloc[0]), bool(runs["target"].notna().any())
         return cls(variants, success.to_numpy() == 1, cost.to_numpy(), error.to_numpy(), budget, aimed)
 
     def estimate(self, contrast: Contrast) -> dict[str, Any] | None:
-        """None until some seed has finished for every variant that the contrast weighs."""
+        """None until some repeat has finished for every variant that the contrast weighs."""
         names = [*(contrast.weights or self.variants)]
         columns = [self.variants[name] for name in names if name in self.variants]
         finished = ~np.isnan(self.cost[:, columns]).any(axis=1)
@@ -94,7 +95,7 @@ class Scores:
             measure, scores = "anytime", self.anytime[part]
         elif self.violation is not None and (self.violation[part] == 0).mean(axis=0).max() < 0.5:
             measure, scores = "violation", log_error(self.violation[part])
-        differences = paired_differences(scores, weights)
+        differences, rough = paired_differences(scores, weights), False
         if not contrast.weights:
             overall, speed, rate = _NOTHING, _NOTHING if success.any() else UNKNOWN, _NOTHING
         else:
@@ -103,12 +104,16 @@ class Scores:
                 overall = overall_change(cost, ~success, math.log(MISS_PENALTY * self.budget), weights)
             elif measure == "error" and self.success.any():
                 overall = overall_change(error, success, self.error[self.success][0], weights)
-            else:
-                overall = estimate_mean(differences)
+            elif self.anytime is not None:
+                limits = float(np.nanmin(self.anytime)), math.log(self.budget)
+                overall, rough = bounded_change(scores, weights, limits), self.unsolved
+            else:  # nothing limits the logarithm of an error that has not been seen
+                overall, rough = estimate_mean(differences), True
         feasibility = UNKNOWN if feasible is None else rate_change(feasible, weights) if contrast.weights else _NOTHING
         return {
             "measure": measure,
             "runs": len(scores),
+            "rough": rough,
             "varies": bool(differences.any()),
             **_as_ratio(overall, ""),
             **_as_ratio(speed, "speed_"),

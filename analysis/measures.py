@@ -1,10 +1,13 @@
 """One number for each run, lower being better. Every measure gives one to a run that missed its target or crashed."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Flags, Floats
+from .ties import precision, with_ties
 
 MISS_PENALTY = 10  # budgets: the PAR10 of algorithm configuration
 _LARGEST = 1e300  # leaves room to add and subtract
@@ -21,15 +24,19 @@ def anytime_cost(runs: pd.DataFrame) -> Floats:
 
 
 def final_error(runs: pd.DataFrame) -> Floats:
-    """The error, but no less than the target: how far a run overshoots that is chance."""
-    errors: Floats = np.fmax(runs["error"].to_numpy(float), runs["target"].to_numpy(float))
+    """The errors on one problem, `with_ties`, but no less than the target: how far a run overshoots that is chance."""
+    target = float(runs["target"].iloc[0])
+    optimum = float(runs["optimum"].iloc[0]) if "optimum" in runs else math.nan
+    errors: Floats = np.fmax(with_ties(runs["error"].to_numpy(float), optimum, precision(target, optimum)), target)
     return errors
 
 
 def violations(runs: pd.DataFrame) -> Floats:
     """0 for a run that has a feasible point with a value, and infinite for one that has neither."""
     violation = np.asarray(runs.get("violation", 0.0), float)
-    return np.where((violation == 0) & (runs["error"].to_numpy(float) == np.inf), np.inf, violation)
+    violation = np.where((violation == 0) & (runs["error"].to_numpy(float) == np.inf), np.inf, violation)
+    violation[violation > 0] = with_ties(violation[violation > 0])
+    return violation
 
 
 def is_feasible(runs: pd.DataFrame) -> Flags:
@@ -72,7 +79,7 @@ def outcome_ranks(runs: pd.DataFrame) -> Floats:
     """Ranks among runs on one problem: successes by evaluations, then by errors, then the infeasible by violations."""
     success = runs["success"].to_numpy(bool)
     feasible, ranks, ahead = is_feasible(runs), np.empty(len(runs)), 0
-    tiers = (success, runs["evaluations"]), (feasible & ~success, runs["error"]), (~feasible, violations(runs))
+    tiers = (success, runs["evaluations"]), (feasible & ~success, final_error(runs)), (~feasible, violations(runs))
     for tier, measure in tiers:
         ranks[tier] = ahead + pd.Series(np.asarray(measure)[tier]).rank()
         ahead += tier.sum()

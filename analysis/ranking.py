@@ -10,12 +10,13 @@ import scipy
 
 from ..core.arrays import Floats
 from .measures import is_feasible, outcome_ranks
+from .runs import CASE, on_shared_instances, with_repeats
 from .significance import ALPHA
-from .summary import CASE
 
 # Beyond these sizes the textbook's approximations are close, or err on the safe side.
 _MOST_SHUFFLED = (200, 5)  # blocks, algorithms
 _SHUFFLES = 20_000
+_REVERSALS = (40, 250)  # batches, and the size of each
 
 
 @attrs.frozen(eq=False)
@@ -27,11 +28,14 @@ class Ranking:
     critical_difference: float  # the least difference of mean ranks that is significant among all pairs
 
 
-def friedman(scores: pd.DataFrame) -> Ranking:
+def friedman(scores: pd.DataFrame, related: bool = False) -> Ranking:
     """Rank two or more columns within each row, lowest first.
 
     The best is known only from the data, so the tests against it are corrected for all pairs. Each p-value is the
     textbook's or, if that is larger, a permutation test's: four wins of four would else count as significant.
+
+    Friedman's test takes the columns as independent, so copies of one would count as more evidence. If columns are
+    equal, or `related` as by `share_runs`, it must also pass a test that keeps neighbours in a ranking together.
     """
     blocks, count = scores.shape
     ranks = scores.rank(axis=1)
@@ -48,6 +52,8 @@ def friedman(scores: pd.DataFrame) -> Ranking:
         spreads, ranges = _by_chance(tuple(sorted(map(tuple, np.sort(centred).tolist()))))
         p, p_pairs = max(p, _share_from(spreads, spread)), np.maximum(p_pairs, _share_from(ranges, gaps))
         critical = max(critical, ranges[-round(ALPHA * _SHUFFLES)] + 0.5)  # sums of ranks move in halves
+    if related or ranks.T.duplicated().any():
+        p = max(p, _share_of_reversals(centred, spread))
     table = pd.DataFrame({"mean_rank": sums / blocks, "p": np.r_[np.nan, p_pairs[places]]})
     return Ranking(table, blocks, statistic, float(p), float(critical / blocks))
 
@@ -67,6 +73,13 @@ def _by_chance(blocks: tuple[tuple[float, ...], ...]) -> tuple[Floats, Floats]:
     return np.sort((totals**2).sum(axis=1)), np.sort(np.ptp(totals, axis=1))
 
 
+def _share_of_reversals(centred: Floats, spread: float) -> float:
+    """How often the totals are spread as widely when each block's ranking is reversed, or not, by a coin."""
+    rng, (batches, size) = np.random.default_rng(0), _REVERSALS
+    totals = (rng.choice((-1.0, 1.0), (size, len(centred))) @ centred for _ in range(batches))
+    return float(np.mean([(batch**2).sum(axis=1) >= spread for batch in totals]))
+
+
 def _share_from(ordered: Floats, least: Floats) -> Floats:
     return (ordered.size - np.searchsorted(ordered, least)) / ordered.size
 
@@ -75,11 +88,20 @@ def standings(runs: pd.DataFrame) -> pd.DataFrame:
     """Scores for `friedman`: a column for each algorithm, holding the mean `outcome_ranks` of its runs.
 
     Where some run breaks a constraint, the share of feasible runs counts before that. A row is a problem at one
-    dimension, or a seed if there is only one such. Rows that lack an algorithm are left out.
+    dimension, or a seed and instance if there is only one such. Rows that lack an algorithm are left out.
     """
-    cases = [case.assign(rank=outcome_ranks(case) + _handicaps(case)) for _, case in runs.groupby(CASE, sort=False)]
-    block = CASE if len(cases) > 1 else ["seed"]
-    return pd.concat(cases).pivot_table(index=block, columns="algorithm", values="rank", sort=False).dropna()
+    names, shared = runs["algorithm"].unique(), on_shared_instances(with_repeats(runs)).groupby(CASE, sort=False)
+    cases = [case.assign(rank=outcome_ranks(case) + _handicaps(case)) for _, case in shared]
+    if not cases:
+        return pd.DataFrame(columns=names)
+    block = CASE if runs.groupby(CASE).ngroups > 1 else ["repeat"]
+    scores = pd.concat(cases).pivot_table(index=block, columns="algorithm", values="rank", sort=False)
+    return scores.reindex(columns=names).dropna()
+
+
+def share_runs(runs: pd.DataFrame) -> bool:
+    """Whether two algorithms of a `load_runs` frame gave the very same run, as when a swept key has no effect."""
+    return bool(runs.duplicated([*CASE, "seed", "instance", "evaluations", "error", "anytime"]).any())
 
 
 def _handicaps(runs: pd.DataFrame) -> Floats:

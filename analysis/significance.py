@@ -13,6 +13,9 @@ from .summary import mean_and_sd
 
 ALPHA = 0.05
 _MOST_ENUMERATED = 13
+_SHUFFLES = 5000
+_MOST_SHUFFLED = 400  # values: the means of more are nearly normal
+_NOT_NORMAL = 0.01  # Shapiro and Wilk's p-value
 _SUREST = 8.0  # standard deviations, or p = 1e-15
 
 
@@ -31,7 +34,10 @@ class Estimate(NamedTuple):
 
 
 def welch(first: ArrayLike, second: ArrayLike) -> Outcome:
-    """Welch's t-test, but no bolder than a permutation test can be: two misses against two successes prove little."""
+    """Welch's t-test, but no bolder than a permutation test can be: two misses against two successes prove little.
+
+    Values that are tied or far from normal, as when some runs miss, must also pass that permutation test.
+    """
     (mean_a, sd_a), (mean_b, sd_b) = mean_and_sd(first), mean_and_sd(second)
     size_a, size_b = np.size(first), np.size(second)
     if min(size_a, size_b) < 2 or mean_a == mean_b:
@@ -40,7 +46,21 @@ def welch(first: ArrayLike, second: ArrayLike) -> Outcome:
     if scale := max(sd_a, sd_b):
         gap = (mean_a - mean_b) / scale
         p = scipy.stats.ttest_ind_from_stats(gap, sd_a / scale, size_a, 0, sd_b / scale, size_b, equal_var=False).pvalue
+    if size_a + size_b <= _MOST_SHUFFLED:
+        values = np.concatenate([first, second], dtype=float)
+        values = (values - values.min()) / np.ptp(values)
+        if np.unique(values).size < values.size or scipy.stats.shapiro(values).pvalue < _NOT_NORMAL:
+            values -= values.mean()
+            seen = abs(values[:size_a].sum()) * (1 - 1e-12)  # the same sum in another order may round lower
+            p = max(p, float(np.mean(np.abs(_random_splits(size_a, size_b) @ values) >= seen)))
     return Outcome(max(float(p), 2 / float(scipy.special.comb(size_a + size_b, size_a))), 1 if mean_a > mean_b else -1)
+
+
+@functools.lru_cache(maxsize=4)
+def _random_splits(size_a: int, size_b: int) -> Floats:
+    """Rows that mark with 1 the values which a shuffle puts in the first sample."""
+    marks = np.tile(np.repeat([1.0, 0.0], [size_a, size_b]), (_SHUFFLES, 1))
+    return np.random.default_rng(0).permuted(marks, axis=1)  # the same results give the same report
 
 
 def rank_sum(first: ArrayLike, second: ArrayLike) -> Outcome:

@@ -8,8 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .measures import is_feasible, violations
-
-CASE = ["problem", "dim"]
+from .runs import CASE
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:

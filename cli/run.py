@@ -34,9 +34,10 @@ def command(
     as_json: bool,
 ) -> None:
     """Run an algorithm, by name or TOML file, on a benchmark problem."""
+    from ..analysis.optima import beats_optimum, optimum_warning
     from ..compose.assembly import DEFAULT_BUDGET
     from ..core.arithmetic import real_number, whole_number
-    from ..core.errors import DeweaveError
+    from ..core.errors import DeweaveError, notices
     from ..core.limits import MAX_RUNS
     from ..problems.catalogue import problem as find_problem
     from ..problems.problem import target_value
@@ -61,6 +62,9 @@ def command(
         if search.task.constraints:
             records[-1]["violation"] = float(run.best_violation)
 
+    lowest = min(record["error"] for record in records)
+    if problem.optimum is not None and beats_optimum(lowest, problem.optimum):
+        notices.warning(optimum_warning(problem.name, lowest, problem.optimum))
     if as_json:
         finite = [{key: value if math.isfinite(value) else None for key, value in record.items()} for record in records]
         click.echo(json.dumps({"engine": series.engine.name, "in_python": search.bound.in_python, "runs": finite}))

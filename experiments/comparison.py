@@ -9,8 +9,9 @@ from pathlib import Path
 import attrs
 import click
 
+from ..analysis.optima import optimum_warnings
 from ..core.arithmetic import whole_number
-from ..core.errors import DeweaveError
+from ..core.errors import DeweaveError, notices
 from ..solve.notebook import facts_table
 from ..solve.workers.pool import cores
 from ..study.design.definition import Study
@@ -34,7 +35,8 @@ class Tally(Counts):
         return facts_table(caption, {name: f"{count:,}" for name, count in counts.items()}) + self._summary()
 
     def _summary(self) -> str:
-        from ..analysis.summary import CASE, summarise
+        from ..analysis.runs import CASE
+        from ..analysis.summary import summarise
         from ..study.results import load_results
 
         if self.folder and self.runs <= _MOST_SUMMARISED:
@@ -98,6 +100,8 @@ def run_study(
     if dry_run:
         return Tally(**attrs.asdict(count_runs(study, Path(out), retry_failed, vouch)), study=study.name)
     counts = complete(study, Path(out), Machinery(count, scheduler, engine, time_limit), retry_failed, vouch, progress)
+    for warning in optimum_warnings(Path(out), study.name):
+        notices.warning(warning)
     if progress if table is None else table:
         print_table(Path(out), study.name, err=True)  # standard output is the caller's
     return Tally(**attrs.asdict(counts), study=study.name, folder=Path(out).absolute())

@@ -191,6 +191,15 @@ def load_notes(folder: Folder, study: str | None = None) -> dict[str, Any]:
     return notes
 
 
+def lowest_errors(folder: Folder, study: str) -> pd.DataFrame:
+    """The `problem`, `dim`, lowest `error` and `optimum` wherever a run ended below a known optimum."""
+    with opened(folder, study) as view:
+        return view.frame(f"""
+            SELECT problem, dim, min(error) AS error, optimum
+            FROM cells JOIN setups ON setups.id = cells.setup CROSS JOIN runs ON {schema.RUN_OF_CELL}
+            WHERE study = :study AND error < 0 AND optimum IS NOT NULL GROUP BY problem, dim ORDER BY min(cells.id)""")
+
+
 def _with_factor_columns(frame: pd.DataFrame) -> pd.DataFrame:
     codes, texts = pd.factorize(frame.pop("factors"))
     factors = pd.DataFrame([json.loads(text) for text in texts]).iloc[codes].reset_index(drop=True)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
 from ...study.results import load_curves, load_targets
+from ..optima import beats_optimum
 from ..profiles import convergence_band, runtime_ecdf
 from .figure import Plot, add_legend, evaluations_axis, label, line_styles, panels
 from .findings import Case, Findings, case_title
@@ -58,7 +59,8 @@ def _convergence_panel(axes: Axes, found: Findings, case: Case) -> None:
     values = np.concatenate([[], *(band.to_numpy().ravel() for band in bands.values())])
     positive = values[values > 0]
     # An error just below zero is rounding, but a value without an optimum may be anything.
-    logarithmic = positive.size > 0 and not (math.isnan(optimum) and (values < 0).any())
+    lowest = float(np.nanmin(values, initial=0.0))
+    logarithmic = positive.size > 0 and not (lowest < 0 if math.isnan(optimum) else beats_optimum(lowest, optimum))
     if logarithmic:
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(LogLocator(numticks=6))

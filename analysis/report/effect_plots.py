@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from ..summary import CASE
+from ..runs import CASE
 from .effect_tables import HARMFUL, HELPFUL, KINDS, NOUNS, SLOWDOWN, ratio_meaning
 from .figure import COLOURS, Plot, add_legend, label, panels
 from .findings import case_title

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..effects import verdicts
 from ..measures import MISS_PENALTY
-from ..summary import CASE
+from ..runs import CASE
 from . import numbers
 from .findings import case_title
 from .headline import listed
@@ -59,7 +59,7 @@ def _case_table(name: str, effects: pd.DataFrame, summary: pd.DataFrame, referen
         return [*[numbers.feasible(cell)] * limited, numbers.successes(cell), *(shown[measure] for measure in measures)]
 
     def row(effect: Any, verdict: str) -> Row:
-        ratio = estimate(numbers.ratio, effect.ratio, effect.low, effect.high)
+        ratio = estimate(numbers.ratio, effect.ratio, effect.low, effect.high, effect.rough)
         slowdown = estimate(numbers.ratio, effect.speed_ratio, effect.speed_low, effect.speed_high)
         rate = estimate(numbers.points, effect.success_change, effect.success_low, effect.success_high)
         parts: Row = [bold_if(effect.speed_verdict in ("slower", "faster"), slowdown), rate]
@@ -68,7 +68,7 @@ def _case_table(name: str, effects: pd.DataFrame, summary: pd.DataFrame, referen
         return [
             effect.change,
             *(achieved(effect.variant) if single else []),
-            bold_if(verdict in ("worse", "better"), ratio + (f" {effect.measure}" if len(measures) > 1 else "")),
+            bold_if(verdict in ("worse", "better"), ratio + (f", {effect.measure}" if len(measures) > 1 else "")),
             *(parts if solved else []),
             *[feasibility] * limited,
             *(numbers.p_value(p), verdict, effect.note),
@@ -89,12 +89,15 @@ def _case_table(name: str, effects: pd.DataFrame, summary: pd.DataFrame, referen
     width = len(header) - (not effects["note"].any())
     reading = (
         f" {SLOWDOWN} The success rate's change is in points. Slower and faster mean that only the slowdown is "
-        "significant, and that misses not yet seen could outweigh it."
+        "significant, and that misses not yet seen could outweigh it. The slowdown's interval is rough if a few "
+        "successes take many times as long as the rest."
     )
     if not solved:
         reading = " No run reached the target, so this holds only for runs that miss it." * (
             aimed and "anytime" not in measures
         )
+    if effects["rough"].any():
+        reading += f" {numbers.ROUGH}: it cannot allow for a rare run that ends far from all those seen."
     if "error" in measures and (cells["feasible"] < cells["runs"]).any() and limited:
         reading += " An infeasible run counts as 10 to 20 times the largest error, by its violation."
     return Table(
@@ -109,7 +112,8 @@ def _case_table(name: str, effects: pd.DataFrame, summary: pd.DataFrame, referen
 
 def ratio_meaning(effects: pd.DataFrame) -> str:
     measures = " or ".join(_MEASURES[measure] for measure in effects["measure"].unique())
-    return f"Geometric mean ratio of {measures}, over runs paired by seed. {_READINGS[effects['kind'].iloc[0]]}"
+    reading = _READINGS[effects["kind"].iloc[0]]
+    return f"Geometric mean ratio of {measures}, over runs paired by seed and instance. {reading}"
 
 
 def _overview_table(effects: pd.DataFrame) -> Table:

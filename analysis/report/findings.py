@@ -9,13 +9,14 @@ import pandas as pd
 
 from ...core.errors import DeweaveError, known_name, suggest
 from ...study import results
-from ..anytime import anytime_scores
+from ..anytime import anytime_scores, has_unsolved_problem
 from ..audit import Evidence, is_audit
 from ..contrasts import Design
 from ..crossing import Cross, crosses
 from ..effects import effects
-from ..ranking import Ranking, friedman, standings
-from ..summary import CASE, summarise
+from ..ranking import Ranking, friedman, share_runs, standings
+from ..runs import CASE, load_runs
+from ..summary import summarise
 
 MAX_LINES = 10  # algorithms in a figure
 
@@ -25,7 +26,7 @@ Case = tuple[str, int]
 class Findings:
     def __init__(self, folder: Path, study: str | None, baseline: str | None) -> None:
         self.folder = folder
-        self.runs = results.load_results(folder, study)
+        self.runs = load_runs(folder, study)
         self.study = study or results.list_studies(folder)[-1]
         if self.runs.empty:
             raise DeweaveError(f"{folder}: no run of '{self.study}' has finished yet. Run the study, then report.")
@@ -33,10 +34,6 @@ class Findings:
         notes = results.load_notes(folder, self.study)
         self.design = Design.from_notes(notes, str(folder))
         self.audit = Evidence.read(folder, self.study) if is_audit(notes, str(folder)) else None
-        # Read later, so it has every run of `runs`, even while the study goes on.
-        self.runs = self.runs.merge(
-            results.load_anytime(folder, self.study), on=["algorithm", *CASE, "run", "seed"], suffixes=(" (swept)", "")
-        )
         cell = ["algorithm", *CASE]
         means = self.runs.groupby(cell, as_index=False)["anytime"].mean()
         self.summary = summarise(self.runs).merge(self.cells[[*cell, "constrained"]]).merge(means)
@@ -50,7 +47,7 @@ class Findings:
     @functools.cached_property
     def ranking(self) -> Ranking | None:
         scores = standings(self.runs)
-        return friedman(scores) if min(scores.shape) > 1 else None
+        return friedman(scores, share_runs(self.runs)) if min(scores.shape) > 1 else None
 
     @functools.cached_property
     def effects(self) -> list[pd.DataFrame]:
@@ -67,6 +64,10 @@ class Findings:
     def anytime(self) -> pd.DataFrame:
         return anytime_scores(self.runs)
 
+    @functools.cached_property
+    def anytime_is_rough(self) -> bool:
+        return has_unsolved_problem(self.runs)
+
     @property
     def constrained(self) -> pd.DataFrame:
         """The rows of the summary whose problems have constraints."""
@@ -75,7 +76,9 @@ class Findings:
     @property
     def blocks(self) -> str:
         """What the algorithms are ranked within."""
-        return "problems" if len(self.cases) > 1 else "seeds"
+        if len(self.cases) > 1:
+            return "problems"
+        return "seeds" if self.runs.groupby("seed")["instance"].nunique().max() == 1 else "pairs of seed and instance"
 
     @functools.cached_property
     def shown(self) -> list[str]:

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..runs import CASE
 from ..significance import ALPHA
-from ..summary import CASE
 from . import numbers
 from .findings import Findings
 from .table import Row, Table, headed

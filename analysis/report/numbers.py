@@ -7,6 +7,7 @@ from typing import Any
 from .table import Cell
 
 DASH = "–"
+ROUGH = "A rough interval may miss the truth far more often than its level says"
 
 
 def count(value: float) -> str:
@@ -34,8 +35,11 @@ def points(share: float) -> str:
     return f"{round(100 * share):+}".replace("-", "−").replace("+0", "0") if math.isfinite(share) else DASH
 
 
-def estimate(written: Callable[[float], str], value: float, low: float, high: float) -> str:
-    return written(value) + ("" if math.isnan(low) else f" ({written(low)}, {written(high)})")
+def estimate(written: Callable[[float], str], value: float, low: float, high: float, rough: bool = False) -> str:
+    """A figure with its interval, if it has one. An interval that is known to miss its level is marked as rough."""
+    if math.isnan(low):
+        return written(value)
+    return f"{written(value)} ({written(low)}, {written(high)})" + (" rough" if rough else "")
 
 
 def p_value(value: float) -> str:

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..comparison import RESULTS, TESTS, compare, win_tie_loss
-from ..measures import MISS_PENALTY, graded_error, penalised_cost
+from ..measures import MISS_PENALTY, final_error, graded_error, penalised_cost
+from ..runs import CASE
 from ..significance import ALPHA
-from ..summary import CASE
+from ..summary import mean_and_sd
+from ..ties import precision, round_off
 from . import numbers
 from .findings import Findings, case_title
 from .numbers import DASH, bold_if
@@ -22,9 +24,10 @@ _MOST_ACROSS = 10
 _LONGEST_OPEN_TABLE = 40
 _SIGNS = dict(zip(RESULTS, "+≈−", strict=True))
 _TEST_NAMES = ("Welch", "Rank-sum", "Signed-rank")
+_TIES = "Errors count as equal if they lie below the target, or differ by less than it or by round-off."
 _MEASURES = (
     f"Cost is the evaluations to the target, a miss counting as {MISS_PENALTY} budgets. "
-    "Errors below the target count as equal, and infeasible runs come last, by their violations."
+    f"{_TIES} Infeasible runs come last, by their violations."
 )
 
 
@@ -39,7 +42,7 @@ def baseline_duels(found: Findings) -> Duels:
 
 def result_tables(found: Findings, duels: Duels) -> Iterator[Table]:
     """With several problems and algorithms, the long summary gives way to tables with a column for each algorithm."""
-    summary = _with_best(found.summary)
+    summary = _with_best(found)
     wide = len(found.cases) > 1 and len(found.algorithms) > 1
     if not found.constrained.empty:
         yield _feasibility_table(found.constrained)
@@ -47,7 +50,7 @@ def result_tables(found: Findings, duels: Duels) -> Iterator[Table]:
         caption = "Mean evaluations of the successful runs (%SD) [successes]. Bold: the least expected running time."
         aimed = summary[summary["target"].notna()]
         yield from _wide_tables(found, aimed, "evaluations", caption, _evaluations_cell, duels.get("cost"))
-        caption = "Final error, mean ± SD. Bold: the least mean, where errors below the target count as equal."
+        caption = f"Final error, mean ± SD. Bold: the least mean. {_TIES}"
         yield from _wide_tables(found, summary, "errors", caption, _error_cell, duels.get("error"))
     yield _summary_table(summary, folded=wide)
 
@@ -55,17 +58,20 @@ def result_tables(found: Findings, duels: Duels) -> Iterator[Table]:
 def anytime_tables(found: Findings) -> Iterator[Table]:
     if found.anytime.empty:
         return
+    rough = found.anytime_is_rough
     rows = [
-        [str(name), *(numbers.fixed(value, 3) for value in values)] for name, *values, _ in found.anytime.itertuples()
+        [str(name), *(numbers.fixed(value, 3) for value in values), *["rough"] * rough]
+        for name, *values, _ in found.anytime.itertuples()
     ]
+    doubt = f" {numbers.ROUGH}: on some problem no run shows what a rare success would score." * rough
     problems = found.anytime["problems"].iloc[0]
     yield Table(
         "anytime",
         "The anytime score, from 0 to 1, with its 95% interval: the area under the share of targets reached, over the "
         f"logarithm of the evaluations up to the budget. "
-        f"It covers {problems} problem{'s' * int(problems > 1)} of known optimum.",
-        ["Algorithm", "Anytime score", "Low", "High"],
-        "lrrr",
+        f"It covers {problems} problem{'s' * int(problems > 1)} of known optimum.{doubt}",
+        ["Algorithm", "Anytime score", "Low", "High", *["Interval"] * rough],
+        "lrrr" + "l" * rough,
         [rows],
         folded=len(rows) > _LONGEST_OPEN_TABLE,
     )
@@ -79,7 +85,7 @@ def significance_tables(found: Findings, duels: Duels) -> Iterator[Table]:
             "wins",
             f"Wins/ties/losses of {found.baseline} over the problems, by two-sided tests at {ALPHA}. Only the last "
             "column is corrected for the number of comparisons: by Holm's method, over all problems and rivals of a "
-            f"measure. The signed-rank test pairs runs by seed. {_MEASURES}",
+            f"measure. The signed-rank test pairs runs by seed and instance. {_MEASURES}",
             ["Measure", "Against", *_TEST_NAMES, "Rank-sum, corrected"],
             "llrrrr",
             [headed([measure], _tally_rows(frame)) for measure, frame in duels.items()],
@@ -96,13 +102,22 @@ def significance_tables(found: Findings, duels: Duels) -> Iterator[Table]:
     )
 
 
-def _with_best(summary: pd.DataFrame) -> pd.DataFrame:
-    cases = summary.assign(floored=np.fmax(summary["mean_error"], summary["target"]))
-    least = cases.groupby(CASE)[["ert", "floored"]].transform("min")
+def _with_best(found: Findings) -> pd.DataFrame:
+    """The summary with the flags `fastest` and `nearest`, for the least ERT and the least mean error of each case."""
+    summary = found.summary
+    nearest = {case: _nearest(runs) for case, runs in found.runs.groupby(CASE)}
     return summary.assign(
-        fastest=np.isfinite(cases["ert"]) & (cases["ert"] == least["ert"]),
-        nearest=np.isfinite(cases["floored"]) & (cases["floored"] == least["floored"]),
+        fastest=np.isfinite(summary["ert"]) & (summary["ert"] == summary.groupby(CASE)["ert"].transform("min")),
+        nearest=[cell.algorithm in nearest[cell.problem, cell.dim] for cell in _records(summary)],
     )
+
+
+def _nearest(runs: pd.DataFrame) -> list[object]:
+    """The algorithms whose mean error on one problem is the least, or ties with it."""
+    means = pd.Series(final_error(runs)).groupby(runs["algorithm"].to_numpy()).agg(lambda own: mean_and_sd(own)[0])
+    means, target, optimum = means[np.isfinite(means)], runs["target"].iloc[0], float(runs["optimum"].iloc[0])
+    least, wanted = float(means.min()), precision(target, optimum)
+    return [name for name, mean in means.items() if mean - least < max(wanted, round_off(least, mean, optimum))]
 
 
 def _feasibility_table(summary: pd.DataFrame) -> Table:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ...study.results import load_versions
-from ..summary import CASE
+from ..runs import CASE
 from . import numbers
 from .findings import Findings
 from .table import Row, Table, headed
@@ -31,7 +31,9 @@ def setup_tables(found: Findings) -> Iterator[Table]:
         [problem, str(dim), numbers.count(case["runs"]), numbers.count(case["budget"]), _target(case["target"])]
         for (problem, dim), case in found.settings.items()
     ]
-    caption = f"The problems. Run k of every algorithm, counted from 0, has the seed {_first_seed(found)} + k."
+    offsets = (found.runs["seed"] - found.runs["run"]).unique()
+    seeds = f"Run k of every algorithm, counted from 0, has the seed {offsets[0]} + k."
+    caption = f"The problems. {seeds if len(offsets) == 1 else 'The runs come from several merged jobs.'}"
     yield Table("problems", caption, ["Problem", "D", "Runs", "Budget", "Target"], "lrrrr", [problems])
 
     cells = found.cells.drop_duplicates("algorithm")
@@ -51,10 +53,6 @@ def setup_tables(found: Findings) -> Iterator[Table]:
     header = [str(column) for column in versions]
     rows = [[str(value) for value in row] for row in versions.to_numpy()]
     yield Table("versions", "The software that made the runs.", header, "l" * len(header), [rows], folded=True)
-
-
-def _first_seed(found: Findings) -> int:
-    return int(found.runs["seed"].iloc[0] - found.runs["run"].iloc[0])
 
 
 def _target(target: float) -> str:

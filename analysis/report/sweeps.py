@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ...core.arrays import Floats
-from ..crossing import Cross, Family, ratio
+from ..crossing import Cross, Family
 from . import numbers
 from .figure import Plot, label
 from .table import Row, Table, headed
@@ -23,9 +23,15 @@ _SCOPE = {
     "problems": "Brackets hold 95% intervals over the problems, taken as a sample of their kind.",
     "seeds": "Brackets hold 95% intervals over the seeds, and speak for these problems alone.",
 }
+_DOUBTS = {
+    "problems": f" {numbers.ROUGH}: a rare kind of problem may be missing from the sample.",
+    "unsolved": f" {numbers.ROUGH}: on some problem no run shows what a rare success would gain.",
+}
 
 
-def sweep_exhibits(cross: Cross, number: int) -> Iterator[Table | Plot]:
+def sweep_exhibits(cross: Cross, number: int, unsolved: bool = False) -> Iterator[Table | Plot]:
+    """`unsolved` says that no run reached the last target on some problem."""
+    doubt = _DOUBTS["problems"] if cross.blocks == "problems" else _DOUBTS["unsolved"] * unsolved
     first, second, *others = cross.levels
     meaning = f"the ratio of {_COST}, to that of the family's first control or, without one, of its whole sweep"
     averaged = ", averaged over the other keys" * bool(others)
@@ -38,15 +44,15 @@ def sweep_exhibits(cross: Cross, number: int) -> Iterator[Table | Plot]:
     yield Table(
         f"sweep-levels-{number}",
         f"Each level, averaged over the other keys: {meaning}. Controls are a family's algorithms outside its sweep. "
-        f"{_SCOPE[cross.blocks]}",
+        f"{_SCOPE[cross.blocks]}{doubt}",
         ["Key", "Level", *(family.name for family in cross.families)],
         "ll" + "r" * len(cross.families),
-        [*filter(None, _level_blocks(cross))],
+        [*filter(None, _level_blocks(cross, rough=bool(doubt)))],
     )
     yield Table(
         f"sweep-leaders-{number}",
-        "The combinations with the lowest ratios. Luck helped to choose them, so confirm them with other seeds and "
-        "problems.",
+        f"The combinations with the lowest ratios. {numbers.ROUGH}: luck helped to choose them, so confirm them with "
+        "other seeds and problems.",
         ["Family", *cross.levels, "Ratio"],
         "l" * (1 + cross.levels.shape[1]) + "r",
         [headed([family.name], _leaders(cross, family)) for family in cross.families],
@@ -62,34 +68,39 @@ def _variance_table(cross: Cross, number: int) -> Table:
         f"sweep-variance-{number}",
         f"How much the combinations differ in {_COST}: their standard deviation, and the shares of its square, all in "
         "percent, with 95% intervals. What the repeats do not share is left out as noise, and a variance that may be "
-        "all noise has no shares. Seeds as repeats speak for these problems, and problems for others of their kind.",
+        "all noise has no shares. Seeds as repeats speak for these problems, and problems for others of their kind. "
+        f"{numbers.ROUGH}: a few trapped runs can decide a variance.",
         ["Repeats", "Family", "SD", *cross.levels, "Interaction"],
         "ll" + "r" * (cross.levels.shape[1] + 2),
         [headed([blocks], [*map(row, families)]) for blocks, families in cross.by_blocks.items()],
     )
 
 
-def _interval(values: Floats, places: int = 3) -> str:
-    return numbers.estimate(lambda value: numbers.fixed(value, places), *values)
+def _interval(values: Floats, places: int = 3, rough: bool = True) -> str:
+    figure, low, high = values
+    return numbers.estimate(lambda value: numbers.fixed(value, places), figure, low, high, rough and low < high)
 
 
-def _level_blocks(cross: Cross) -> Iterator[list[Row]]:
+def _level_blocks(cross: Cross, rough: bool) -> Iterator[list[Row]]:
     def block(head: str, columns: list[dict[str, Floats]]) -> list[Row]:
         names = dict.fromkeys(name for column in columns for name in column)
         rows = [
-            [name or "not swept", *(_interval(each[name]) if name in each else numbers.DASH for each in columns)]
+            [
+                name or "not swept",
+                *(_interval(each[name], 3, rough) if name in each else numbers.DASH for each in columns),
+            ]
             for name in names
         ]
         return headed([head], rows)
 
-    yield block("Control", [{name: ratio(logs) for name, logs in each.controls.items()} for each in cross.families])
+    yield block("Control", [family.control_ratios() for family in cross.families])
     for key in cross.levels.columns:
         yield block(key, [cross.level_effects(family, key) for family in cross.families])
 
 
 def _leaders(cross: Cross, family: Family) -> list[Row]:
     best = family.grid.mean(axis=0).argsort(kind="stable")[:_LEADERS]
-    return [[*cross.levels.iloc[place], _interval(ratio(family.grid[:, place]))] for place in best]
+    return [[*cross.levels.iloc[place], _interval(family.ratio([place]))] for place in best]
 
 
 def _draw(figure: Figure, cross: Cross) -> None:

@@ -14,6 +14,8 @@ import jinja2
 from ...core.errors import DeweaveError
 from ..audit import checks
 from ..contrasts import Design
+from ..optima import optimum_warnings
+from ..runs import on_shared_instances
 from .audit_exhibits import audit_exhibits, audit_headline
 from .curves import convergence_plots, ecdf_plots
 from .effect_plots import effect_plots
@@ -114,7 +116,11 @@ def sections(found: Findings) -> dict[str, list[Exhibit]]:
     contents: dict[str, list[Exhibit]] = {
         "Summary": [],
         "Ablation": [*_ablation(found, found.design)] if found.design else [],
-        "Sweep": [each for number, cross in enumerate(found.crosses, 1) for each in sweep_exhibits(cross, number)],
+        "Sweep": [
+            each
+            for number, cross in enumerate(found.crosses, 1)
+            for each in sweep_exhibits(cross, number, found.anytime_is_rough)
+        ],
         "Results": [*result_tables(found, duels), *failure_tables(found)],
         "Comparison": [*ranks, *significance_tables(found, duels)],
         "Convergence": [*convergence_plots(found)],
@@ -140,6 +146,12 @@ def cautions(found: Findings) -> Iterator[str]:
     """What a reader must know before trusting the rest."""
     if len(found.runs) < (planned := found.cells["runs"].sum()):
         yield f"Only {len(found.runs):,} of {planned:,} runs have finished. Short runs finish first, which may flatter."
+    yield from optimum_warnings(found.folder, found.study)
+    if unshared := len(found.runs) - len(on_shared_instances(found.runs)):
+        yield (
+            f"{unshared:,} runs are on instances that some algorithm has not met. Tests, ranks and anytime scores use "
+            "the instances that the algorithms share; means and curves use all."
+        )
     if failed := found.runs["failure"].count():
         yield f"{failed:,} runs ended in an exception or a crash. They count as misses."
     if infeasible := (found.runs["violation"] > 0).sum():

@@ -95,6 +95,7 @@ def ablate(
     | speed_p, speed_p_holm, speed_verdict | "slower", "faster", "unclear" or "no effect" |
     | success_change, success_low, success_high | what the change adds to the success rate, from -1 to 1 |
     | feasible_change, feasible_low, feasible_high | likewise for the rate of feasible runs, if there are constraints |
+    | rough | true where the ratio's interval cannot allow for rare runs, and may miss more often than 5% |
     """
     full = load_algorithm(algorithm)
     factors = _named_factors(full, only, groups or {})
@@ -149,10 +150,10 @@ def ablate(
     compute(attrs.evolve(base, variants=roster.variants, notes=design.as_notes()))
 
     from ...analysis.effects import effects
-    from ...study.results import load_anytime, load_cells, load_results
+    from ...analysis.runs import load_runs
+    from ...study.results import load_cells
 
-    scored = load_results(out, base.name).merge(load_anytime(out, base.name))
-    return effects(design, scored, load_cells(out, base.name))
+    return effects(design, load_runs(Path(out), base.name), load_cells(out, base.name))
 
 
 def _has_optimum(case: Case) -> bool:
@@ -199,12 +200,13 @@ def _best(
 ) -> str:
     from ...analysis.anytime import anytime_scores
     from ...analysis.ranking import friedman, standings
-    from ...study.results import load_anytime, load_results
+    from ...analysis.runs import load_runs
 
     # Choosing on seeds of its own keeps the winner's luck out of the effects that are reported.
     # The "@" marks a study that loaders need not point out.
     contest = attrs.evolve(base, variants=rivals, seed=base.seed + MAX_RUNS, name=f"{base.name}@step {step}")
     compute(contest)
+    runs = load_runs(Path(out), contest.name)
     if measure == "anytime":
-        return str(anytime_scores(load_anytime(out, contest.name)).index[0])
-    return str(friedman(standings(load_results(out, contest.name))).table.index[0])
+        return str(anytime_scores(runs).index[0])
+    return str(friedman(standings(runs)).table.index[0])

@@ -10,6 +10,8 @@ from ...analysis.comparison import compare, win_tie_loss
 from ...analysis.measures import finite
 from ...analysis.report.numbers import DASH, p_value
 from ...analysis.significance import signed_rank
+from ...analysis.ties import with_ties
+from ...core.arrays import Floats
 from .published import DuelTable, SettingsTable
 from .readings import Readings
 from .rule import Verdict
@@ -32,7 +34,7 @@ def compare_duels(table: DuelTable, readings: Readings) -> Iterator[Conclusion]:
     runs = pd.concat(map(readings.runs, rows))
     for duel in table.duels:
         pair = runs[runs["algorithm"].isin([duel.first, duel.second])]
-        tests = compare(pair, duel.first, lambda runs: runs["error"].to_numpy(float), table.alpha)
+        tests = compare(pair, duel.first, _errors, table.alpha)
         score = [int(count) for count in win_tie_loss(tests, table.test).iloc[0]]
         if duel.score is None:
             verdict = Verdict.NO_FIGURE
@@ -45,8 +47,10 @@ def compare_duels(table: DuelTable, readings: Readings) -> Iterator[Conclusion]:
 
 def compare_settings(table: SettingsTable, readings: Readings) -> Iterator[Conclusion]:
     """The same way means worse than the default on both sides, or on neither."""
-    rows = filter(readings.has, table.rows)
-    means = pd.DataFrame([readings.runs(row).groupby("algorithm", sort=False)["error"].mean() for row in rows])
+    by_row = map(readings.runs, filter(readings.has, table.rows))
+    means = pd.DataFrame(
+        [runs.assign(error=_errors(runs)).groupby("algorithm", sort=False)["error"].mean() for runs in by_row]
+    )
     errors = dict(zip(means.columns, finite(means).T, strict=True))
     default = errors.pop(table.default)
     for name, own in errors.items():
@@ -60,6 +64,11 @@ def compare_settings(table: SettingsTable, readings: Readings) -> Iterator[Concl
             verdict = Verdict.of(worse == (name in table.worse))
         measured = f"{_standing(worse)}, p {p_value(outcome.p)}"
         yield Conclusion(name, _standing(name in table.worse), measured, verdict, misprint)
+
+
+def _errors(runs: pd.DataFrame) -> Floats:
+    """Only round-off makes a tie here, since the papers compare errors far below their targets."""
+    return with_ties(runs["error"].to_numpy(float))
 
 
 def _leader(score: Sequence[int]) -> int:

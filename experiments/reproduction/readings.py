@@ -5,7 +5,8 @@ from pathlib import Path
 import attrs
 import pandas as pd
 
-from ...analysis.summary import CASE, mean_and_sd
+from ...analysis.runs import CASE
+from ...analysis.summary import mean_and_sd
 from ...study.design.cases import Case
 from ...study.design.definition import Study
 from ...study.results import load_curves, load_results

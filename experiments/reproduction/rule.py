@@ -14,6 +14,7 @@ RULE = (
     "the gap may be two decades, a tenth of its exponent, or the work of the few runs that missed the target. "
     "Each cell is judged alone, with no correction for their number."
 )
+ROUGH = "Verdicts are rough: where a few runs decide a mean, the same algorithm often differs from itself."
 
 _FISHER_LEVEL = 0.01
 _SHARE = 0.1

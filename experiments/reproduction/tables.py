@@ -9,7 +9,7 @@ from ...analysis.report.table import Cell, Table
 from .cells import Comparison
 from .conclusions import Conclusion
 from .published import PaperTable, Row, Sample
-from .rule import Verdict
+from .rule import ROUGH, Verdict
 
 Judged = Comparison | Conclusion
 
@@ -24,7 +24,7 @@ def cell_table(table: PaperTable, comparisons: Sequence[Comparison]) -> Table:
         "error": "Powers of ten are mean errors.",
     }
     caption = [f"Table {table.label}: {table.title}.", *(text for key, text in meanings.items() if key in metrics)]
-    return Table(f"table-{table.name}", " ".join(caption), header, "lrlrrrrrrrl", blocks)
+    return Table(f"table-{table.name}", " ".join([*caption, ROUGH]), header, "lrlrrrrrrrl", blocks)
 
 
 def conclusion_table(table: PaperTable, conclusions: Sequence[Conclusion], meaning: str) -> Table:

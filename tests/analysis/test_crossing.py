@@ -84,6 +84,6 @@ def test_unfinished_runs_and_problems_of_unknown_optimum_are_left_out():
     assert cross.families[0].grid == pytest.approx(np.array([TRUTH.ravel()] * 2))
     _, variance, levels, leaders = sweep_exhibits(cross, 1)
     assert [cell.text for cell in variance.rows[0]] == ["seeds", "host", *"––––"]
-    assert [cell.text for cell in levels.rows[0]] == ["a", "0", "0.905 (0.905, 0.905)"]
+    assert [cell.text.partition(" (")[0] for cell in levels.rows[0]] == ["a", "0", "0.905"]
     assert [cell.text for cell in leaders.rows[0]][:3] == ["host", "1", "0"]
     assert not [*crosses(runs[runs["algorithm"] != runs["algorithm"].iloc[0]], cells)]

@@ -1,5 +1,6 @@
 """The `deweave` command: finds the subcommands and turns bad input into a message."""
 
+import errno
 import importlib
 import io
 import sys
@@ -26,6 +27,7 @@ COMMANDS = (
     "check",
     "schema",
 )
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class _Commands(click.Group):
@@ -53,6 +55,9 @@ class _Commands(click.Group):
             ctx.exit(2)
         except Exception as error:
             culprits = [note for note in getattr(error, "__notes__", ()) if note.startswith(BLAME_PREFIX)]
+            if not culprits and isinstance(error, OSError) and error.errno in _NO_ROOM:
+                click.echo(f"Error: {error.filename or 'output'}: {error.strerror}. Make room, then repeat.", err=True)
+                ctx.exit(2)
             if not culprits:
                 raise
             click.echo(f"Error: {type(error).__name__}: {error}; {culprits[0]}.", err=True)

@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 import jinja2
 
-from ...core.errors import DeweaveError
+from ...compose.drafts import draft_of, replacing
 from ..audit import checks
 from ..contrasts import Design
 from ..optima import optimum_warnings
@@ -78,14 +78,7 @@ def report(
         sections=contents,
         format_names=_FORMAT_NAMES,
     )
-    try:
-        _replace_files(found.folder / _FOLDER, files)
-        (found.folder / _PAGE).write_text(page, encoding="utf-8", newline="\n")
-    except OSError as error:
-        raise DeweaveError(
-            f"{error.filename or found.folder}: cannot be written ({error.strerror}). "
-            "Make room for the report there, or copy the results to another folder."
-        ) from None
+    _replace_report(found.folder, page, files)
     return found.folder / _PAGE
 
 
@@ -93,17 +86,29 @@ def _data_url(suffix: str, content: bytes) -> str:
     return f"data:{_MEDIA_TYPES[suffix]};base64,{base64.b64encode(content).decode()}"
 
 
-def _replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
-    """A stale figure must not reach a paper, so the last report's files go. The user's own stay."""
-    folder.mkdir(exist_ok=True)
-    manifest = folder / _MANIFEST
-    earlier = set(manifest.read_text(encoding="utf-8", errors="replace").split()) if manifest.exists() else set()
-    for file in list(folder.iterdir()):
-        if file.name in earlier:
-            file.unlink()
-    manifest.write_text("\n".join(files), encoding="utf-8")
-    for name, content in files.items():
-        (folder / name).write_bytes(content)
+def _replace_report(folder: Path, page: str, files: Mapping[str, bytes]) -> None:
+    """Write everything as a draft first, so that a full disk leaves the last report whole.
+
+    A stale figure must not reach a paper, so the last report's files go. The user's own stay.
+    """
+    exhibits, manifest = folder / _FOLDER, folder / _FOLDER / _MANIFEST
+    with replacing(folder / _PAGE) as page_draft, draft_of(exhibits / "files") as draft:
+        page_draft.write_text(page, encoding="utf-8", newline="\n")
+        exhibits.mkdir(exist_ok=True)
+        draft.mkdir()
+        for name, content in files.items():
+            (draft / name).write_bytes(content)
+        earlier = set(manifest.read_text(encoding="utf-8", errors="replace").split()) if manifest.exists() else set()
+        # The first list covers both reports, in case of a kill while the files are moved.
+        (draft / "both").write_text("\n".join([*earlier, *files]), encoding="utf-8")
+        (draft / "new").write_text("\n".join(files), encoding="utf-8")
+        (draft / "both").replace(manifest)
+        for file in list(exhibits.iterdir()):
+            if file.name in earlier and file.name not in files:
+                file.unlink()
+        for name in files:
+            (draft / name).replace(exhibits / name)
+        (draft / "new").replace(manifest)
 
 
 def sections(found: Findings) -> dict[str, list[Exhibit]]:

@@ -10,6 +10,7 @@ import loky
 from ...analysis.report.figure import Plot
 from ...analysis.report.table import Table
 from ...analysis.report.terminal import aligned
+from ...compose.drafts import write_whole
 from ...core.errors import DeweaveError
 from ...study.design.definition import Study
 from ..comparison import run_study
@@ -129,12 +130,7 @@ class Reproduction:
             self._paragraph(f"Drew {plot.name}.svg. {plot.caption}")
 
     def _write(self, name: str, content: bytes) -> None:
-        try:
-            (self.folder / name).write_bytes(content)
-        except OSError as error:
-            raise DeweaveError(
-                f"{self.folder / name}: cannot be written ({error.strerror}). Make room for it and repeat the command."
-            ) from None
+        write_whole(self.folder / name, content)
 
     def _paragraph(self, text: str) -> None:
         self.say(textwrap.fill(text, _LINE, break_on_hyphens=False) + "\n")

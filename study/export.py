@@ -2,8 +2,8 @@
 
 import contextlib
 import json
+import math
 import re
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,13 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..compose.drafts import replacing
 from ..core.errors import DeweaveError, notices
+from ..problems.catalogue import problem_names
 from . import results
 from .results import Folder
 from .store import schema
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _IOH_VERSION = "0.3.18"  # of the ioh logger whose format this is
+_FIRST_FREE_ID = 1001
 
 
 def export_csv(folder: Folder, file: Folder, study: str | None = None) -> None:
@@ -39,6 +42,8 @@ def export_iohanalyzer(folder: Folder, destination: Folder, study: str | None = 
     if empty := int((runs["spent"] == 0).sum()):
         notices.warning(f"{empty:,} runs failed with nothing recorded. IOHanalyzer's format cannot hold them.")
     runs = runs[runs["spent"] > 0]
+    if valueless := int(np.isinf(runs["error"]).sum()):
+        notices.warning(f"{valueless:,} runs have no finite error at a feasible point. Their logs end with inf.")
     function_ids = _function_ids(list(runs["problem"].unique()))
     with _replacing(destination) as draft:
         draft.mkdir()
@@ -71,7 +76,8 @@ class _Log:
                 file.writelines(f"{count} {error!r}\n" for count, error in lines.items())
                 error = lines[run["spent"]]
                 first_seen = next(count for count, seen in lines.items() if seen == error)
-                best = {"evals": first_seen, "y": error, "x": best_points[run["run"]].tolist()}
+                y = error if math.isfinite(error) else None  # JSON has no infinity
+                best = {"evals": first_seen, "y": y, "x": best_points[run["run"]].tolist()}
                 summaries.append({"instance": run["instance"], "evals": run["spent"], "best": best})
         return {"dimension": int(only["dim"]), "path": path, "runs": summaries}
 
@@ -90,23 +96,29 @@ class _Log:
 
 
 def _improvements(readings: pd.DataFrame, spent: int, final_error: float) -> dict[int, float]:
-    """The error at the first evaluation, at each reading that bettered it, and at the last evaluation."""
+    """The first finite error, each reading that bettered it, and the error at the last evaluation."""
     counts, errors = readings["evaluations"].to_numpy(np.int64), readings["error"].to_numpy()
     lines: dict[int, float] = {}
     best = np.inf
     for count, error in sorted(zip(counts.tolist(), errors.tolist(), strict=True)):
-        if count < spent and (error < best or not lines):
+        if count < spent and error < best:
             lines[count] = best = error
-    # JSON has no infinity.
-    return {count: float(np.nan_to_num(error)) for count, error in (lines | {spent: final_error}).items()}
+    return lines | {spent: float(final_error)}
 
 
 def _function_ids(problems: list[str]) -> dict[str, int]:
-    """A suite's own numbers if they tell the problems apart, as 7 for bbob-f7; otherwise their places in the study."""
-    numbers = [int(match[1]) for name in problems if (match := re.search(r"-f(\d{1,4})$", name))]
-    return dict(
-        zip(problems, numbers if len(set(numbers)) == len(problems) else range(1, len(problems) + 1), strict=True)
-    )
+    """A benchmark's number in its suite, as 7 for bbob-f7. Other problems get numbers that no suite uses.
+
+    Where two suites share a number, BBOB keeps it, since IOHanalyzer's published data are on that suite.
+    """
+    benchmarks, owners = set(problem_names()), dict[int, str]()
+    for name in sorted(problems, key=lambda name: not re.search(r"bbob-f\d+$", name)):
+        benchmark = name.rpartition("/")[2]  # a suite that the study renames gives "NAME/bbob-f7"
+        match = re.search(r"-[fg](\d{1,3})$", benchmark) if benchmark in benchmarks else None
+        if match and (owner := owners.setdefault(int(match[1]), name)) != name:
+            notices.warning(f"{owner} has the function number {int(match[1])}, so {name} gets another.")
+    others = [name for name in problems if name not in owners.values()]
+    return {name: number for number, name in [*owners.items(), *enumerate(others, _FIRST_FREE_ID)]}
 
 
 def _slug(name: object) -> str:
@@ -122,10 +134,6 @@ def _replacing(path: Path) -> Iterator[Path]:
     """A draft that takes the place of `path` only once it is complete."""
     if path.name.startswith(schema.FILE_NAME):
         raise DeweaveError(f"{path}: would overwrite a study's results. Choose another name.")
-    try:
+    with replacing(path) as draft:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".export-") as scratch:
-            yield (draft := Path(scratch) / "draft")
-            draft.replace(path)
-    except OSError as error:
-        raise DeweaveError(f"{path}: cannot be written ({error.strerror}). Choose another place.") from None
+        yield draft

@@ -19,7 +19,7 @@ from ..core.hooks import ARGUMENTS, LOOP_HOOKS, TRIAL_HOOKS, hookimpl, plugin_ma
 from ..core.limits import MAX_BUDGET, MAX_COORDINATES, MAX_DIM, MAX_PLUGINS, MAX_POPULATION
 from ..core.plan import Plan
 from .algorithm import Algorithm
-from .conflicts import check_compatible, check_stages
+from .conflicts import check_compatible, check_stages, warn_of_mismatched_rewards
 from .fingerprint import fingerprint, source_files
 from .parts import Part, resolve_parts
 
@@ -150,7 +150,9 @@ def assemble(algorithm: Algorithm, dim: int, budget: int | float | str) -> Assem
     check_compatible(name, parts)
     assembly = Assembly(name, dim, budget, population, algorithm.updating, parts, _call_order(parts))
     check_stages(name, algorithm.updating, parts, assembly.calls)
-    rows = assembly.cast().plan.place_rows()
+    cast = assembly.cast()
+    warn_of_mismatched_rewards(parts, cast.plugins)
+    rows = cast.plan.place_rows()
     if rows * dim > MAX_COORDINATES:
         raise DeweaveError(
             f"{name}: {rows:,} points of {dim:,} variables is over the limit of {MAX_COORDINATES:,} coordinates. "

@@ -3,6 +3,7 @@
 import dis
 import itertools
 import operator
+from collections.abc import Sequence
 from types import FunctionType
 
 from ..core.errors import DeweaveError, notify
@@ -57,6 +58,23 @@ def check_stages(name: str, updating: str, parts: list[Part], calls: dict[str, l
         for place, (hook, part) in enumerate(steps):
             if hook in part.info.together:
                 _warn_of_carried_state(steps[:place], part, steps[place + 1 :])
+
+
+def warn_of_mismatched_rewards(parts: list[Part], plugins: Sequence[object]) -> None:
+    """Give a notice where rewards in the objective's unit meet a plugin that compares them with fixed numbers.
+
+    A plugin says which it is by a method: `rewards_scale_with_objective` or `assumes_size_of_rewards`.
+    """
+
+    def stating(method: str) -> list[Part]:
+        return [part for part, plugin in zip(parts, plugins, strict=True) if getattr(plugin, method, lambda: False)()]
+
+    for credit, user in itertools.product(stating("rewards_scale_with_objective"), stating("assumes_size_of_rewards")):
+        if credit.links.get("on") == user.links.get("on"):
+            notify(
+                f"'{user.use}' expects rewards of about 1, but those of '{credit.use}' scale with the objective, so it "
+                "stops learning once gains are small. Use a credit without a unit, such as success-count or avg-norm."
+            )
 
 
 def _warn_of_unstated_rewards(parts: list[Part]) -> None:

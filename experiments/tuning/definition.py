@@ -51,7 +51,11 @@ class Tuning:
                 f"{where}: '{min(map(str, next(zip(*shared, strict=True))))}' is in both train and test. "
                 "Test on other problems, dimensions or instances."
             )
-        space = Space.around(start, table.get("space", {}), train[0].dim, f"{where}: space", folder)
+        dims = list(dict.fromkeys(case.dim for case in (*train, *test)))
+        space = Space.around(start, table.get("space", {}), dims, f"{where}: space", folder)
+        with keys.located(f"{where}: space: the start, moved into the stated ranges"):
+            for case in (*train, *test):
+                assemble(space.first, case.dim, case.recording.budget)
         trials = whole_number(f"{where}: trials", table.get("trials", 100), 0, 1, _MAX_TRIALS)
         seed = whole_number(f"{where}: seed", table.get("seed", 1), 0, 0, 2**31)
         if (score := table.get("score", _SCORES[0])) not in _SCORES:

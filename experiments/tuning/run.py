@@ -1,7 +1,7 @@
 """Tuning from start to end: search, write the winner, test it and find which of its changes mattered."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
@@ -11,6 +11,7 @@ import pandas as pd
 from ...analysis.changes import score_change
 from ...analysis.significance import holm
 from ...compose.algorithm import Algorithm
+from ...compose.drafts import replacing, write_whole
 from ...core.errors import DeweaveError
 from ..ablation.moves import moves
 from ..ablation.roster import Roster
@@ -48,36 +49,25 @@ def tune(
     winner = best_of(candidates)
     tuned = attrs.evolve(winner.algorithm, name=_TUNED, description=f"Tuned from {tuning.start.name}", citation="")
     rows = [(c.number, c.score, c.pruned, _changes(tuning, c), c.failed) for c in candidates]
-    with _writing(folder):
-        (folder / _TEST).unlink(missing_ok=True)  # it speaks of an earlier winner
-        text = tuned.to_toml(folder / _WINNER)
+    with replacing(folder / _WINNER) as winner_file, replacing(folder / _CANDIDATES) as candidates_file:
+        text = tuned.to_toml(winner_file)
         columns = ["candidate", "score", "pruned", "changes", "failed"]
-        pd.DataFrame(rows, columns=columns).to_csv(folder / _CANDIDATES, index=False)
+        pd.DataFrame(rows, columns=columns).to_csv(candidates_file, index=False)
+        (folder / _TEST).unlink(missing_ok=True)  # it speaks of an earlier winner
     say(f"\n{_outcome(tuning, candidates)}\n\n{text}")
 
     # Seeds of its own keep the test clear of whatever luck the winner had in training.
     first_free_seed = tuning.seed + max(case.runs for case in tuning.train)
     table = _test(tuning, tuned, Scorer(folder / "test", first_free_seed, options, tuning.score))
-    with _writing(folder):
-        table.to_csv(folder / _TEST, index=False)
+    write_whole(folder / _TEST, table.to_csv(index=False).encode())
     say("On the test problems, and what undoing each change loses, with its 95% interval:")
     say(table.to_string(index=False, na_rep="", float_format="{:.3f}".format))
-    if winner.number:
+    if _changes(tuning, winner):
         whole = table.iloc[1]
         finding = "better" if whole["low"] > 0 else "worse" if whole["high"] < 0 else "not significantly different"
         say(f"\nCompared with the start, the tuned algorithm is {finding} on the test problems.")
     say(f"Wrote {folder / _WINNER}")
     return tuned
-
-
-@contextlib.contextmanager
-def _writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise DeweaveError(
-            f"{error.filename or path}: cannot be written ({error.strerror}). Make room for it and repeat the command."
-        ) from None
 
 
 def _changes(tuning: Tuning, candidate: Candidate) -> str:
@@ -93,11 +83,15 @@ def _outcome(tuning: Tuning, candidates: list[Candidate]) -> str:
             "No run came within 100 of the optimum at a feasible point, where scores begin. Raise the budget, or scale "
             "the problem."
         )
+    first = "the start"
+    if moved := _changes(tuning, candidates[0]):
+        first = "candidate 0"
+        lines.append(f"The start lies outside the stated space, so candidate 0 is the start with: {moved}")
     if winner.number:
-        scores = f"{winner.score:.3f} in training, against {candidates[0].score:.3f} for the start"
+        scores = f"{winner.score:.3f} in training, against {candidates[0].score:.3f} for {first}"
         lines.append(f"Candidate {winner.number} won, with {scores}. It changes: {_changes(tuning, winner)}")
     else:
-        lines.append("No candidate beat the start.")
+        lines.append(f"No candidate beat {first}.")
     return "\n".join(lines)
 
 

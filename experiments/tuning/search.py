@@ -30,7 +30,7 @@ class Candidate:
 
 
 def search(tuning: Tuning, score: Scorer, say: Callable[[str], None]) -> list[Candidate]:
-    """Candidate 0 is the start. All is seeded, so a repeated call retraces its steps and finds their runs stored."""
+    """The candidates, from `Space.first` on. All is seeded, so a repeated call retraces them and finds their runs."""
     optuna = import_extra("optuna", "tune", "deweave tune")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     with warnings.catch_warnings():

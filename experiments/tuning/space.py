@@ -15,6 +15,7 @@ from ...core.errors import DeweaveError, suggest
 from ...core.fields import Alternatives, Link, Setting, fields_of_kind
 from ...core.plugin import ROLES, info_of
 from ...study.design import keys
+from .ranges import within_ranges
 
 KEEP, OFF, VARY = "keep", "off", "vary"
 _ON_A_CHOICE = ("credit", "selector", "reset")
@@ -39,10 +40,12 @@ class Space:
     places: dict[str, list[str]]
     owners: dict[str, str]  # for a place on a choice, the label that offers it
     ranges: dict[str, list[Any]]
-    dim: int
+    dims: Sequence[int]  # values are proposed for the first, and kept within their ranges at all
 
     @classmethod
-    def around(cls, start: Algorithm, table: Mapping[str, Any], dim: int, where: str, folder: Path) -> "Space":
+    def around(
+        cls, start: Algorithm, table: Mapping[str, Any], dims: Sequence[int], where: str, folder: Path
+    ) -> "Space":
         table = keys.dotted(where, table)
         own = [
             plugin_name(anchored(keys.text(f"{where}: plugins", use), folder, where))
@@ -65,8 +68,13 @@ class Space:
             places[label] = [KEEP, *(_option(f"{where}: {label}", use, folder) for use in ranges.pop(label))]
         for key, values in ranges.items():
             uses = sorted(set(places[key.partition(".")[0]]) - {KEEP, OFF, VARY})
-            check_range(f"{where}: {key}", key, values, uses, dim)
-        return cls(start, {label: places[label] for label in places if label in only}, owners, ranges, dim)
+            check_range(f"{where}: {key}", key, values, uses, dims[0])
+        return cls(start, {label: places[label] for label in places if label in only}, owners, ranges, dims)
+
+    @property
+    def first(self) -> Algorithm:
+        """The start, with any value that lies outside its stated range moved into it."""
+        return within_ranges(self.start, self.ranges, self.dims)
 
     def sample(self, trial: Suggester) -> Algorithm:
         """May raise DeweaveError, or give an algorithm that does not assemble."""
@@ -81,13 +89,12 @@ class Space:
                 changes[label] = next(other for other in UPDATING if other != self.start.updating)
             else:
                 changes[label] = option != OFF and self._entry(trial, label, option)
-        return self.start.set(
-            {label: c for label, c in changes.items() if c is not False or label in self.start.plugins}
-        )
+        possible = {label: c for label, c in changes.items() if c is not False or label in self.start.plugins}
+        return within_ranges(self.start.set(possible), self.ranges, self.dims)
 
     def _population(self, trial: Suggester) -> int | str:
         if "population" in self.ranges:
-            limits = [round(real_number("population", limit, self.dim)) for limit in self.ranges["population"]]
+            limits = [round(real_number("population", limit, self.dims[0])) for limit in self.ranges["population"]]
             return trial.suggest_int("population.size", limits[0], limits[-1], log=True)
         factor = trial.suggest_float("population.factor", 1 / _POPULATION_FACTOR, _POPULATION_FACTOR, log=True)
         size = self.start.population
@@ -101,7 +108,7 @@ class Space:
         for field, setting in fields_of_kind(cls, Setting):
             narrowed = self.ranges.get(f"{label}.{field.name}")
             value = suggest_value(
-                trial, f"{label}.{use}.{field.name}", setting, setting.kind(field.type), narrowed, self.dim
+                trial, f"{label}.{use}.{field.name}", setting, setting.kind(field.type), narrowed, self.dims[0]
             )
             entry |= {} if value is None else {field.name: value}
         return entry

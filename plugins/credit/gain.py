@@ -11,6 +11,9 @@ class Gain:
     relative: bool = setting(False, doc="divide each gain by the size of the beaten value, as IMODE does")
     choice: Choice = on()
 
+    def rewards_scale_with_objective(self) -> bool:
+        return not self.relative
+
     @hookimpl
     def declare(self, plan: Plan) -> None:
         self.choice.summed = not self.per_trial

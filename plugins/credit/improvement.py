@@ -25,6 +25,9 @@ class AvgAbs:
     choice: Choice = on()
     uses: Floats
 
+    def rewards_scale_with_objective(self) -> bool:
+        return not self.normalised
+
     @hookimpl
     def declare(self, plan: Plan) -> None:
         self.choice.summed = False

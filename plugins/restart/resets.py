@@ -24,6 +24,9 @@ class ResetAtTotal:
     choice: Choice = on()
     pheromone: float = 0.0
 
+    def assumes_size_of_rewards(self) -> bool:
+        return True
+
     @hookimpl
     def reset(self, run: Run) -> None:
         self.pheromone = float(self.choice.options)

@@ -11,6 +11,9 @@ class Pheromone:
     choice: Choice = on()
     pheromone: Floats
 
+    def assumes_size_of_rewards(self) -> bool:
+        return self.start > 0
+
     @hookimpl
     def initialize(self, run: Run) -> None:
         self.pheromone = np.zeros_like(self.choice.reward)

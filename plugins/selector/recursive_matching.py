@@ -23,6 +23,9 @@ class RecursiveProbabilityMatching:
     earned: Floats
     values: Floats
 
+    def assumes_size_of_rewards(self) -> bool:
+        return True  # the softmax has no temperature
+
     @hookimpl
     def declare(self, plan: Plan) -> None:
         self.choice.checked_floor(self.p_min, 0.0)

@@ -15,6 +15,9 @@ class SuccessRate:
     rates: Floats
     age: int = 0
 
+    def assumes_size_of_rewards(self) -> bool:
+        return self.epsilon > 0
+
     @hookimpl
     def initialize(self, run: Run) -> None:
         self.rewards = np.zeros((self.choice.slots, self.choice.options, self.period))
@@ -53,6 +56,9 @@ class BestSuccessRate(SuccessRate):
 
     period: int = setting(20, low=1, high=10_000, doc="generations in the window, and before the first update")
     epsilon: float = setting(0.0, low=0, high=1, doc="the weight of the other options, against 1 for the best")
+
+    def assumes_size_of_rewards(self) -> bool:
+        return True  # an idle generation earns 1
 
     def weigh(self, rewards: Floats, uses: Floats) -> None:
         best = 0.0

@@ -12,6 +12,9 @@ class SuccessRatio:
     choice: Choice = on()
     collected: Floats
 
+    def assumes_size_of_rewards(self) -> bool:
+        return self.threshold > 0 or self.bonus > 0
+
     @hookimpl
     def initialize(self, run: Run) -> None:
         self.collected = np.zeros_like(self.choice.reward)

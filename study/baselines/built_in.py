@@ -13,6 +13,7 @@ Objective = Callable[[Floats], float]
 
 _MEMBERS = 50
 _INERTIA_STAGES = 10
+_TOP_SPEEDS = (0.3, 0.7)  # shares of the range
 # Values this close, for their size, differ by rounding alone. The libraries' usual tolerances end a search short of a
 # fine target, and sooner or later as the objective is shifted or scaled.
 _RESOLUTION = 4e-15
@@ -77,7 +78,8 @@ def cma_es(objective: Objective, bounds: Floats, budget: int, seed: int) -> None
 def particle_swarm(objective: Objective, bounds: Floats, budget: int, seed: int) -> None:
     """pygmo's global-best PSO: 50 particles, both accelerations 2, and inertia from 0.9 to 0.4.
 
-    pygmo's inertia is constant within a call, so it falls in ten stages. Each draws new velocities.
+    pygmo's inertia is constant within a call, so it falls in ten stages. Each draws new velocities, and a new
+    limit for them: with pygmo's fixed half of the range, a particle that leaves a bound lands exactly on the centre.
     """
     import pygmo
 
@@ -85,7 +87,8 @@ def particle_swarm(objective: Objective, bounds: Floats, budget: int, seed: int)
     swarm = _population(objective, bounds, seed)
     generations = budget // (_MEMBERS * _INERTIA_STAGES) + 1
     for inertia in np.linspace(0.9, 0.4, _INERTIA_STAGES):
-        stage = pygmo.pso(generations, inertia, 2, 2, variant=1, neighb_type=1, seed=int(rng.integers(2**32)))
+        top_speed, its_seed = rng.uniform(*_TOP_SPEEDS), int(rng.integers(2**32))
+        stage = pygmo.pso(generations, inertia, 2, 2, top_speed, variant=1, neighb_type=1, seed=its_seed)
         swarm = pygmo.algorithm(stage).evolve(swarm)
 
 

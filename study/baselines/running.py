@@ -120,7 +120,12 @@ class BaselineRun:
         if self.done:
             raise _Over
         lower, upper, whole = self._series.lower, self._series.upper, self._series.problem.integrality
-        point: Floats = np.fmin(np.fmax(np.asarray(x, dtype=np.float64), lower), upper)
+        given = np.atleast_1d(np.asarray(x, dtype=np.float64))
+        if given.shape != lower.shape:  # NumPy would copy a single number to every coordinate
+            raise DeweaveError(
+                f"the baseline passed a point of shape {np.shape(x)}. Pass one point of {lower.size} numbers at a time."
+            )
+        point: Floats = np.fmin(np.fmax(given, lower), upper)
         if whole is not None:
             point[whole] = np.round(point).clip(np.ceil(lower), np.floor(upper))[whole]
         return point

@@ -1,6 +1,7 @@
 """A study: which algorithms run on which problems. It comes from a TOML file, or from the same keys in Python."""
 
 import collections
+import datetime
 import json
 from collections.abc import Iterable, Mapping
 from os import PathLike
@@ -9,7 +10,7 @@ from typing import Any, Self
 
 import attrs
 
-from ...compose.toml import check_depth, check_format, read_toml
+from ...compose.toml import check_depth, check_format, plain, read_toml
 from ...core.arithmetic import whole_number
 from ...core.errors import DeweaveError, check_keys
 from . import keys
@@ -62,6 +63,7 @@ class Study:
     def from_table(cls, given: Mapping[str, Any], where: str, folder: Path) -> Self:
         """From the keys of a study file, whose paths are relative to `folder`."""
         check_depth(where, given)
+        given = plain(dict(given))
         check_format(where, given.get("format", _FORMAT), _FORMAT)
         check_keys(where, given, _KEYS)
         return cls(
@@ -69,7 +71,7 @@ class Study:
             cases=read_cases(where, given, folder),
             seed=whole_number(f"{where}: seed", given.get("seed", 1), 0),
             name=keys.text(f"{where}: name", given.get("name", "study")),
-            notes=keys.table(f"{where}: notes", given.get("notes", {})),
+            notes=_dates_as_text(keys.table(f"{where}: notes", given.get("notes", {}))),
             where=where,
         )
 
@@ -96,3 +98,12 @@ class Study:
                 raise DeweaveError(
                     f'{self.where}: {key}: {name} appears {count} times. Remove the repeat, or give it name = "...".'
                 )
+
+
+def _dates_as_text(note: Any) -> Any:
+    """TOML has dates and times, which JSON lacks. They are stored in ISO 8601."""
+    if isinstance(note, Mapping):
+        return {key: _dates_as_text(item) for key, item in note.items()}
+    if isinstance(note, list | tuple):
+        return [*map(_dates_as_text, note)]
+    return note.isoformat() if isinstance(note, datetime.date | datetime.time) else note

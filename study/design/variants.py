@@ -9,7 +9,8 @@ import attrs
 
 from ...compose.algorithm import Algorithm
 from ...compose.loading import algorithm_from_table, load_algorithm
-from ...core.errors import DeweaveError, check_keys, known_name
+from ...core.errors import DeweaveError, check_keys, known_name, notify
+from ...core.fields import Link, Setting, fields_of_kind
 from ..baselines.baseline import Baseline
 from ..baselines.built_in import BUILT_IN
 from . import keys
@@ -104,9 +105,47 @@ def _swept(where: str, name: str, base: Algorithm, entry: Mapping[str, Any], fol
         # Keys joined by commas move together, as one factor.
         changes = {part.strip(): level for key, level in chosen.items() for part in key.split(",")}
         algorithm = base.set(changes, where=f"{where}: sweep of '{name}'", folder=folder)
+        for key in changes:
+            label, _, setting = key.removeprefix("plugins.").partition(".")
+            if setting in ("", "use") and label in base.plugins and label in algorithm.plugins:
+                algorithm = _with_stated_settings(algorithm, base, label, entry, f"{where}: sweep of '{name}'")
         factors = {key: _level_name(level) for key, level in chosen.items()}
         levels = "; ".join(f"{key}={level}" for key, level in factors.items())
         yield Variant(f"{name} ({levels})" if levels else name, algorithm, name, factors)
+
+
+def _with_stated_settings(
+    swept: Algorithm, base: Algorithm, label: str, entry: Mapping[str, Any], where: str
+) -> Algorithm:
+    """Give the plugin that a level puts under `label` the settings that the study's `entry` states for that label.
+
+    A new plugin otherwise starts from its defaults. A notice names the settings that are lost in this way.
+    """
+    before, after = base.plugins[label], swept.plugins[label]
+    dropped = {key: value for key, value in before.settings.items() if key not in after.settings}
+    stated = _stated_settings(entry, label)
+    declared = {field.name: setting.default for field, setting in fields_of_kind(after.cls, Setting)}
+    known = {*declared, *(link.key for _, link in fields_of_kind(after.cls, Link))}
+    kept = {key: value for key, value in dropped.items() if key in stated and key in known}
+    for key, value in dropped.items():
+        if key in stated and key not in known:
+            notify(f"{where}: '{after.use}' has no setting {key}, so that level runs without {label}.{key} = {value}.")
+        elif key not in stated and after.use == before.use and value != declared.get(key):
+            notify(
+                f"{where}: the level '{after.use}' starts from that plugin's defaults, without the algorithm's "
+                f"{label}.{key} = {value}. To keep that, state it in `set` or in the level's table."
+            )
+    return swept.set({f"{label}.{key}": value for key, value in kept.items()}, where=where)
+
+
+def _stated_settings(entry: Mapping[str, Any], label: str) -> set[str]:
+    """The names of the settings that an entry's own `set` and `plugins` give to one label."""
+    stated: set[str] = set()
+    for key, value in [*keys.dotted("set", entry.get("set", {})).items(), *entry.get("plugins", {}).items()]:
+        its_label, _, setting = key.removeprefix("plugins.").partition(".")
+        if its_label == label:
+            stated.update(value if isinstance(value, Mapping) else [setting])
+    return stated
 
 
 def _level_name(level: object) -> object:

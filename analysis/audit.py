@@ -58,6 +58,10 @@ CHECKS = {
 }
 LEVEL = ALPHA / len(CHECKS)  # of each check, so that the whole audit has ALPHA
 
+# Nearly every DE fails these checks, so they tell of traits and not of flaws. Each has the least, the median and the
+# largest effect in the catalogue, as `benchmarks/audit.py` prints them.
+TRAITS = {"structural": (0.03, 0.11, 0.25), "rotation": (1.5, 13.0, 1.4e7), "bounds": (0.024, 4.3, 60.0)}
+
 
 def conditions() -> list[str]:
     return [PLAIN, *(condition for check in CHECKS.values() for condition in check.conditions)]
@@ -143,8 +147,9 @@ def checks(evidence: Evidence) -> pd.DataFrame:
         repaired = evidence.repaired if name == "bounds" else math.nan
         if not math.isnan(repaired):
             words = f"{repaired:.1%} of trials are repaired. {words}"
-        rows.append((name, passed, *worst[:3], check.limit, words, repaired))
-    return pd.DataFrame(rows, columns=["name", "passed", "effect", "low", "high", "limit", "explanation", "repaired"])
+        rows.append((name, passed, *worst[:3], check.limit, words, repaired, len(own)))
+    columns = ["name", "passed", "effect", "low", "high", "limit", "explanation", "repaired", "failed_runs"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 class _Finding(NamedTuple):

@@ -2,6 +2,7 @@
 
 Run with `python benchmarks/levels.py [--studies N] [WORD ...]`; words choose among the statistics. Each line gives
 the share of studies in which a test finds a difference that is not there, or an interval misses the truth.
+A statistic whose name says "rough" is printed with that mark, and is not expected to hold its level.
 """
 
 import argparse
@@ -12,18 +13,23 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from deweave.analysis.changes import score_change
+from deweave.analysis import audit
+from deweave.analysis.anytime import anytime_scores, has_unsolved_problem
+from deweave.analysis.changes import rate_change, score_change
 from deweave.analysis.contrasts import Contrast
+from deweave.analysis.crossing import crosses
 from deweave.analysis.effects import Scores, ranked_effects
 from deweave.analysis.measures import MISS_PENALTY
 from deweave.analysis.ranking import friedman
-from deweave.analysis.significance import ALPHA, estimate_mean, holm, rank_sum, signed_rank, welch
+from deweave.analysis.significance import ALPHA, holm, rank_sum, signed_rank, welch
 from deweave.experiments.reproduction.published import Sample
 from deweave.experiments.reproduction.rule import Verdict, judge_error, judge_evaluations
 
 COST = 10_000  # the median of a successful run
 SPREAD = 0.3  # of its logarithm
 LOG_TARGET = math.log(1e-8)
+BUDGET = 1e5  # where runs have anytime scores
+SOLVED, TRAPPED = 0.4, 0.1  # the usual anytime scores of the two kinds of run
 
 
 def draw(rng, runs, rates, paired=False):
@@ -37,8 +43,14 @@ def missed(estimate, truth):
     return None if math.isnan(low) else not low - 1e-12 <= truth <= high + 1e-12
 
 
-def ranks(rng, algorithms, problems):
-    ranking = friedman(pd.DataFrame(rng.random((problems, algorithms))))
+def marked(statistic, rough):
+    return f"{statistic}, rough" if rough else statistic
+
+
+def ranks(rng, algorithms, problems, copies=1, blur=0.0):
+    """Each algorithm has `copies` that share their runs, but for a `blur` from the few runs in which they differ."""
+    scores = rng.random((problems, algorithms)).repeat(copies, axis=1)
+    ranking = friedman(pd.DataFrame(scores + blur * rng.random(scores.shape)), related=copies > 1)
     means = ranking.table["mean_rank"]
     return {
         "Friedman's test": ranking.p < ALPHA,
@@ -50,6 +62,8 @@ def ranks(rng, algorithms, problems):
 def _sample(rng, runs, shape):
     if shape == "heavy tails":
         return rng.lognormal(0, 3, runs)
+    if shape == "two basins":
+        return rng.normal(100 * rng.integers(2, size=runs))
     if shape == "few values":
         return rng.poisson(0.7, runs).astype(float)
     return np.where(rng.random(runs) < shape, rng.lognormal(math.log(COST), SPREAD, runs), MISS_PENALTY * 50 * COST)
@@ -80,11 +94,8 @@ def _ablation(rng, runs, rates, slowdowns, budget, paired=False):
 def _intervals(scores, truths, weights):
     row = scores.estimate(Contrast("", "off", dict(zip(scores.variants, weights, strict=True))))
     true = {name: values @ weights for name, values in truths.items()}
-    if row["measure"] == "error" and not scores.success.any():
-        ratio = {"Ratio of error, no success seen": missed((row["low"], row["high"]), math.exp(true["error"]))}
-    else:
-        ratio = {"Ratio": missed((row["low"], row["high"]), math.exp(true[row["measure"]]))}
-    return ratio | {
+    return {
+        marked("Ratio", row["rough"]): missed((row["low"], row["high"]), math.exp(true[row["measure"]])),
         "Speed": missed((row["speed_low"], row["speed_high"]), math.exp(true["speed"])),
         "Success rate": missed((row["success_low"], row["success_high"]), true["rate"]),
     }
@@ -100,15 +111,104 @@ def factorial(rng, rates, weights):
 
 
 def error_ratio(rng, runs, shape):
-    """Without a target. `shape` is that of the errors' logarithms."""
-    logs = rng.normal(size=(2, runs)) if shape == "normal" else rng.exponential([[1], [2]], (2, runs)) - [[1], [2]]
-    return {"Ratio of error": missed(estimate_mean(logs[1] - logs[0])[1:3], 0)}
+    """Without a target. `shape` is that of the errors' logarithms, whose means are equal in all three variants."""
+    if shape == "trapped":
+        logs = rng.normal(size=(runs, 3)) + [0, 20, 20] * ((rng.random((runs, 3)) < 0.05) - 0.05)
+    else:
+        logs = rng.normal(size=(runs, 3)) if shape == "normal" else (rng.exponential(size=(runs, 3)) - 1) * [1, 2, 2]
+    scores = Scores({"0": 0, "1": 1, "2": 2}, np.zeros(logs.shape, bool), logs, logs, COST, aimed=False)
+    unlike, alike = (scores.estimate(Contrast.between(before, "2", "", "off")) for before in "01")
+    return {
+        marked("Ratio", unlike["rough"]): missed((unlike["low"], unlike["high"]), 1),
+        "Test of equal variants": alike["p"] < ALPHA,
+    }
 
 
 def verdict(rng, runs, rate, changes):
     scores, _ = _ablation(rng, runs, [rate] * (changes + 1), [1] * (changes + 1), 50)
     rows = ranked_effects([Contrast.between("0", str(k + 1), "", "off") for k in range(changes)], scores)
     return {"Any verdict": any({row["verdict"], row["speed_verdict"]} - {"unclear", "no effect"} for row in rows)}
+
+
+def slow_successes(rng, runs, share):
+    """Every run succeeds, but in one variant a `share` of them take ten times as long."""
+    scores, _ = _ablation(rng, runs, (1, 1), (1, 1), 50)
+    scores.cost[:, 1] += math.log(10) * (rng.random(runs) < share)
+    row = scores.estimate(Contrast.between("0", "1", "", "off"))
+    return {"Speed, rough": missed((row["speed_low"], row["speed_high"]), 10**share)}
+
+
+def feasibility(rng, runs, rates):
+    estimate = rate_change(draw(rng, runs, rates)[0], np.array([-1.0, 1.0]))
+    return {"Feasible rate": missed(estimate[1:3], rates[1] - rates[0])}
+
+
+def _scored_runs(rng, runs, problems, rates):
+    """A frame like `load_runs`, where algorithm k solves a share `rates[k]` of its runs, and the true means."""
+    algorithm, problem, seed = np.indices((len(rates), problems, runs)).reshape(3, -1)
+    success = rng.random(seed.size) < np.take(rates, algorithm)
+    scores = np.where(success, SOLVED, TRAPPED) + rng.normal(0, 0.01, seed.size)
+    columns = {"algorithm": algorithm, "problem": problem, "dim": 2, "seed": seed, "budget": BUDGET}
+    frame = pd.DataFrame(columns | {"anytime": scores, "success": success, "error": 1.0 - success})
+    return frame, TRAPPED + (SOLVED - TRAPPED) * np.array(rates)
+
+
+def anytime(rng, runs, problems, rates):
+    frame, truths = _scored_runs(rng, runs, problems, rates)
+    interval = anytime_scores(frame).loc[1, ["low", "high"]]
+    return {marked("Score", has_unsolved_problem(frame)): missed(interval, truths[1])}
+
+
+def anytime_ratio(rng, runs, rates):
+    success, noise = draw(rng, runs, rates)
+    costs = (1 - np.where(success, SOLVED, TRAPPED) + 0.01 * noise) * math.log(BUDGET)
+    scores = Scores({"0": 0, "1": 1}, success, costs, costs, BUDGET, True, anytime=costs, unsolved=not success.any())
+    row = scores.estimate(Contrast.between("0", "1", "", "off"))
+    truth = BUDGET ** ((SOLVED - TRAPPED) * (rates[0] - rates[1]))
+    return {marked("Ratio", row["rough"]): missed((row["low"], row["high"]), truth)}
+
+
+def sweep(rng, runs, problems, rates, control):
+    """Two keys of two levels. Key a sets the share of runs that are solved, and key b adds a little to every score."""
+    frame, truths = _scored_runs(rng, runs, problems, np.repeat(rates, 2).tolist() + [rates[0]] * control)
+    added = np.array([0, 0.02, 0, 0.02, 0])[: len(truths)]
+    frame["anytime"] += added[frame["algorithm"]]
+    cells = pd.DataFrame({"algorithm": range(5), "family": "", "a": [0, 0, 1, 1, None], "b": [0, 1, 0, 1, None]})
+    (cross,) = crosses(frame, cells[: len(truths)])
+    (family,), costs = cross.families, -math.log(BUDGET) * (truths + added)
+    logs = costs[:4] - (costs[-1] if control else costs.mean())
+    leader, (spread, shares) = family.grid.mean(axis=0).argmin(), cross.variance(family)
+    level = cross.level_effects(family, "a")["1"]
+    return {
+        marked("Level", has_unsolved_problem(frame)): missed(level[1:], math.exp(logs[2:].mean())),
+        "Leader, rough": missed(family.ratio([leader])[1:], math.exp(logs[leader])),
+        "SD, rough": missed(spread[1:], logs.std()),
+        "Share, rough": missed(shares[0, 1:], logs[::2].var() / logs.var()),
+    }
+
+
+def sweep_over_problems(rng, problems, share):
+    """On a `share` of all problems, one level of two costs ten times as much."""
+    frame, _ = _scored_runs(rng, 10, problems, [1] * 4)
+    hard = (rng.random(problems) < share)[frame["problem"]] & (frame["algorithm"] >= 2)
+    frame["anytime"] -= hard * math.log(10, BUDGET)
+    (cross,) = crosses(frame, pd.DataFrame({"algorithm": range(4), "family": "", "a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}))
+    return {"Level, rough": missed(cross.level_effects(cross.families[0], "a")["1"][1:], 10 ** (share / 2))}
+
+
+def audited(rng, runs, trapped):
+    """An algorithm without a flaw, except that once rotated a share of its runs is `trapped` five decades higher."""
+    curves = {}
+    for function, condition in itertools.product(audit.FUNCTIONS, audit.conditions()):
+        decades = rng.normal(4, 0.3, runs) + 5 * (condition == "rotated") * (rng.random(runs) < trapped)
+        curves[audit.case_name(function, condition)] = pd.DataFrame({0: decades, 1: decades})
+    evidence = audit.Evidence(pd.DataFrame(columns=["problem", "failure"]), curves, rng.random((8 * runs, 5)), 0.0)
+    checks = audit.checks(evidence).set_index("name")
+    return {
+        "Any check fails": not checks["passed"].all(),
+        "Structural effect (aim 0.83%)": missed(checks.loc["structural", ["low", "high"]], 0),
+        "Factor (aim 0.83%), rough": missed(checks.loc["rotation", ["low", "high"]], 10 ** (5 * trapped)),
+    }
 
 
 def _tuning_scores(rng, runs, problems, rates):
@@ -139,13 +239,13 @@ def reproduced_cost(rng, runs, rate):
         costs = rng.lognormal(math.log(COST), SPREAD, rng.binomial(size, rate))
         return _figures(costs, size, costs.size)
 
-    return {"Evaluations differ": judge_evaluations(cell(30), cell(runs)) is Verdict.DIFFERS}
+    return {"Evaluations differ, rough": judge_evaluations(cell(30), cell(runs)) is Verdict.DIFFERS}
 
 
 def reproduced_error(rng, runs, decades):
     """`decades` is the standard deviation of the errors' decimal logarithm."""
     published, measured = (_figures(10 ** rng.normal(-5, decades, size), size, None) for size in (30, runs))
-    return {"Errors differ": judge_error(published, measured, "sphere", None) is Verdict.DIFFERS}
+    return {"Errors differ, rough": judge_error(published, measured, "sphere", None) is Verdict.DIFFERS}
 
 
 def grid(**levels):
@@ -154,9 +254,11 @@ def grid(**levels):
 
 RARE = [(1, 1), (1, 0.99), (1, 0.95), (0.98, 0.95)]
 COMMON = [(1, 0.9), (1, 0.8), (0.9, 0.5), (0.6, 0.1), (0.3, 0.2)]
+SOLVED_SHARES = [(1, 1), (1, 0.9), (0.9, 0.5), (0.2, 0.05), (0, 0.05)]
 SIMULATIONS = {
     "ranks": (ranks, grid(algorithms=[2, 3, 5, 10, 20], problems=[4, 9, 25])),
-    "two algorithms": (duel, grid(runs=[2, 5, 25], shape=[1, 0.95, 0.5, "heavy tails", "few values"])),
+    "ranks, copies": (ranks, grid(algorithms=[2, 4], problems=[8, 25], copies=[3], blur=[0, 0.05])),
+    "two algorithms": (duel, grid(runs=[2, 5, 25], shape=[1, 0.95, 0.5, "heavy tails", "two basins", "few values"])),
     "wins": (wins, grid(comparisons=[10])),
     "ablation, rare misses": (effect, grid(runs=[20, 30], rates=RARE, budget=[50], paired=[False, True])),
     "ablation, common misses": (effect, grid(runs=[5, 25, 100], rates=COMMON, budget=[3, 50], paired=[False])),
@@ -165,13 +267,22 @@ SIMULATIONS = {
         factorial,
         grid(rates=[(1, 1, 0.97, 0.95), (1, 0.8, 0.9, 0.5)], weights=[(-0.5, 0.5, -0.5, 0.5), (1, -1, -1, 1)]),
     ),
-    "ablation, no target": (error_ratio, grid(runs=[5, 25], shape=["normal", "skewed"])),
+    "ablation, no target": (error_ratio, grid(runs=[5, 25], shape=["normal", "skewed", "trapped"])),
+    "ablation, slow successes": (slow_successes, grid(runs=[25], share=[0.05, 0.2])),
+    "ablation, constraints": (feasibility, grid(runs=[5, 25], rates=COMMON)),
+    "ablation, anytime": (anytime_ratio, grid(runs=[5, 25], rates=SOLVED_SHARES)),
     "ablation, verdicts": (verdict, grid(runs=[5, 25], rate=[1, 0.95, 0.6], changes=[1, 6])),
+    "anytime score": (anytime, grid(runs=[5, 25], problems=[2], rates=SOLVED_SHARES)),
+    "sweep, over seeds": (sweep, grid(runs=[5, 25], problems=[1], rates=SOLVED_SHARES, control=[False])),
+    "sweep, with a control": (sweep, grid(runs=[25], problems=[2], rates=SOLVED_SHARES[1:4], control=[True])),
+    "sweep, over problems": (sweep_over_problems, grid(problems=[8, 25], share=[0.1])),
+    "audit": (audited, grid(runs=[25], trapped=[0, 0.05])),
     "tuning": (tuning, grid(runs=[5, 25], problems=[1, 8], rates=[(1, 0.95), (1, 0.8), (0.5, 0.5), (0.1, 0)])),
     "tuning, tests": (tuning_tests, grid(runs=[5, 25], rate=[0.95, 0.5])),
     "reproduction, evaluations": (reproduced_cost, grid(runs=[5, 25], rate=[1, 0.9, 0.5, 0.1])),
     "reproduction, errors": (reproduced_error, grid(runs=[5, 25], decades=[0.3, 1, 3])),
 }
+SLOW = (anytime, sweep, sweep_over_problems, audited)  # these get an eighth of the studies
 
 
 def error_rates(simulation, setting, studies, seed=0):
@@ -190,8 +301,9 @@ def main():
     options = parser.parse_args()
     for name, (simulation, settings) in SIMULATIONS.items():
         if all(word in name for word in options.words):
-            rates = pd.DataFrame([error_rates(simulation, each, options.studies, k) for k, each in enumerate(settings)])
-            print(f"\n{name}: {len(settings)} settings")
+            studies = max(1, options.studies // 8) if simulation in SLOW else options.studies
+            rates = pd.DataFrame([error_rates(simulation, each, studies, k) for k, each in enumerate(settings)])
+            print(f"\n{name}: {len(settings)} settings, {studies:,} studies each")
             for statistic, its in rates.items():
                 worst = ", ".join(f"{key} {value}" for key, value in settings[its.idxmax()].items())
                 print(f"  {statistic:34}mean {its.mean():6.1%}   worst {its.max():6.1%}   at {worst}", flush=True)

@@ -9,43 +9,79 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from ..audit import CHECKS, FUNCTIONS, LEVEL, PLAIN, REACH, Evidence, case_name, checks, comparisons, conditions
+from ..audit import CHECKS, FUNCTIONS, LEVEL, PLAIN, REACH, TRAITS, Evidence, case_name, checks, comparisons, conditions
 from . import numbers
 from .figure import COLOURS, Plot, add_legend, evaluations_axis, line_styles, panels
+from .headline import listed
 from .table import Row, Table
 
+_FAILED, _COMMON, _UNUSUAL = "FAILED", "common", "unusual"
 _BINS = 20
 _FARTHEST = 1e12
 
 
-def audit_headline(verdicts: pd.DataFrame) -> str:
-    failed = verdicts[~verdicts["passed"]]
-    return f"Failed: {', '.join(failed['name'])}." if len(failed) else f"All {len(verdicts)} checks passed."
+def audit_headline(verdicts: pd.DataFrame) -> list[str]:
+    """The flaws that make a benchmark result doubtful, and then the traits that most algorithms have."""
+    judged = verdicts.assign(verdict=[*map(_verdict, verdicts.itertuples())])
+    flaws = judged[judged["verdict"] == _FAILED]
+    lines = [f"FAILED {check.name}. {check.explanation}" for check in flaws.itertuples()]
+    if lines:
+        lines.insert(0, f"Its benchmark results are doubtful: it fails {', '.join(flaws['name'])}.")
+    else:
+        others = ", ".join(name for name in verdicts["name"] if name not in TRAITS)
+        lines.append(f"No flaw was found that makes a benchmark result doubtful ({others}).")
+    for verdict, words in ((_UNUSUAL, "Stronger than in any algorithm of the catalogue"), (_COMMON, "Common traits")):
+        traits = judged[judged["verdict"] == verdict].itertuples()
+        if found := [f"{each.name} {_effect(each, each.effect)} (catalogue: {_range(each)})" for each in traits]:
+            lines.append(f"{words}: {'; '.join(found)}.")
+    return lines
 
 
 def verdict_table(verdicts: pd.DataFrame) -> Table:
     def row(check: Any) -> Row:
-        written = numbers.ratio if check.limit else numbers.fixed
-        effect = f"{written(check.effect)} ({written(check.low)}, {written(check.high)})"
-        verdict = numbers.bold_if(not check.passed, "passed" if check.passed else "FAILED")
-        return [check.name, verdict, effect, f"{check.limit:g}", check.explanation]
+        written, verdict = functools.partial(_effect, check), _verdict(check)
+        effect = numbers.estimate(written, check.effect, check.low, check.high, rough=check.limit > 0)
+        marked = numbers.bold_if(verdict in (_FAILED, _UNUSUAL), verdict)
+        return [check.name, marked, effect, f"{check.limit:g}", _range(check), check.explanation]
 
+    is_trait = verdicts["name"].isin(TRAITS)
     return Table(
         "audit",
         "An effect is a factor on the error, averaged over the run; for structural, it is the excess share of final "
-        f"points in a region. A check fails if its whole {1 - LEVEL:.1%} interval lies above the limit.",
-        ["Check", "Verdict", "Effect", "Limit", "Explanation"],
-        "llrrp",
-        [[*map(row, verdicts.itertuples())]],
+        f"points in a region. It counts if its whole {1 - LEVEL:.1%} interval lies above the limit. "
+        f"{listed([*TRAITS]).capitalize()} are traits of most algorithms, so they stand beside the catalogue's range "
+        f"at the default options. {numbers.ROUGH}: it cannot allow for a rare run that ends far from all those seen.",
+        ["Check", "Verdict", "Effect", "Limit", "Catalogue", "Explanation"],
+        "llrrrp",
+        [[*map(row, part.itertuples())] for part in (verdicts[~is_trait], verdicts[is_trait])],
     )
+
+
+def _verdict(check: Any) -> str:
+    if check.passed:
+        return "passed"
+    if check.name not in TRAITS or check.failed_runs:
+        return _FAILED
+    return _UNUSUAL if check.low > TRAITS[check.name][-1] else _COMMON
+
+
+def _effect(check: Any, value: float) -> str:
+    return numbers.ratio(value) if check.limit else numbers.fixed(value)
+
+
+def _range(check: Any) -> str:
+    if check.name not in TRAITS:
+        return ""
+    least, median, most = (f"{value:g}" for value in TRAITS[check.name])
+    return f"{least} to {most}, median {median}"
 
 
 def audit_exhibits(evidence: Evidence) -> Iterator[Table | Plot]:
     yield verdict_table(checks(evidence))
     yield Plot(
         "audit-ratios",
-        "The error under each condition, as a multiple of that on the plain problem. A check fails where an interval "
-        "lies wholly in the shade.",
+        "The error under each condition, as a multiple of that on the plain problem. An effect counts where its "
+        "interval, which is rough, lies wholly in the shade.",
         functools.partial(_draw_ratios, compared=comparisons(evidence)),
     )
     if len(evidence.ends):

@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 from ...study.results import load_curves, load_targets
 from ..optima import beats_optimum
 from ..profiles import convergence_band, runtime_ecdf
-from .figure import Plot, add_legend, evaluations_axis, label, line_styles, panels
+from .figure import Plot, add_legend, evaluations_axis, line_styles, panels, titles
 from .findings import Case, Findings, case_title
 
 _PANELS = 12
@@ -48,7 +48,8 @@ def ecdf_plots(found: Findings) -> Iterator[Plot]:
 
 
 def _draw_convergence(figure: Figure, found: Findings, cases: Sequence[Case]) -> None:
-    for axes, case in zip(panels(figure, len(cases)), cases, strict=True):
+    for axes, case, title in zip(panels(figure, len(cases)), cases, titles(map(case_title, cases)), strict=True):
+        axes.set_title(title)
         _convergence_panel(axes, found, case)
     add_legend(figure, line_styles(found.shown))
 
@@ -75,7 +76,7 @@ def _convergence_panel(axes: Axes, found: Findings, case: Case) -> None:
         end = max(end, min(band.index[-1], 1.1 * changes[-1]))
     if target > 0 or not (logarithmic or math.isnan(target)):
         axes.axhline(target, color="black", linewidth=0.6, linestyle=":")
-    axes.set(xlim=(0, end), title=label(case_title(case)), ylabel="Value" if math.isnan(optimum) else "Error")
+    axes.set(xlim=(0, end), ylabel="Value" if math.isnan(optimum) else "Error")
     axes.grid(axis="y")
     evaluations_axis(axes)
 
@@ -93,7 +94,7 @@ def _draw_ecdfs(figure: Figure, found: Findings, groups: Sequence[Sequence[Case]
         for name, share in shares.items():
             axes.plot(grid / dim, share, drawstyle="steps-post", **styles[name])
         start = min([budget / 10, *(grid[np.argmax(share > 0)] for share in shares.values() if share[-1])])
-        title = label(case_title(cases[0])) if len(cases) == 1 else f"{len(cases)} problems, D = {dim}"
+        title = titles([case_title(cases[0])])[0] if len(cases) == 1 else f"{len(cases)} problems, D = {dim}"
         axes.set(xscale="log", xlim=(max(1, start / 2) / dim, grid[-1] / dim), ylim=(0, 1.02), title=title)
         axes.xaxis.set_minor_locator(NullLocator())
         axes.set(xlabel="Evaluations / D", ylabel="Share of targets reached")

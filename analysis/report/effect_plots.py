@@ -12,14 +12,16 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from ..runs import CASE
 from .effect_tables import HARMFUL, HELPFUL, KINDS, NOUNS, SLOWDOWN, ratio_meaning
-from .figure import COLOURS, Plot, add_legend, label, panels
+from .figure import COLOURS, Plot, add_legend, panels, titles
 from .findings import case_title
+from .labels import labels
 
 _COLOUR = {"worse": COLOURS[2], "better": COLOURS[1], "slower": COLOURS[5], "faster": COLOURS[6]}
 _COLOUR |= {"unclear": COLOURS[9], "no effect": COLOURS[0]}
 _BELOW = 0.32  # of a row: where a change's slowdown is drawn
 _SHAPES = {"cost": "o●", "error": "s■", "violation": "^▲"}  # the marker, and its sign in a label
 _PANELS = 6
+_LONGEST_CHANGE = 48
 _FARTHEST = 1e100
 
 
@@ -29,20 +31,24 @@ def effect_plots(effects: pd.DataFrame) -> Iterator[Plot]:
     cases = [rows for _, rows in effects.groupby(CASE, sort=False)]
     changes = list(effects["change"].unique())
     speed = f" {SLOWDOWN} It is the diamond below each change." * bool(effects["speed_ratio"].notna().any())
+    rough = " Some are rough, as the tables mark." * bool(effects["rough"].any())
     for page, start in enumerate(range(0, len(cases), _PANELS), 1):
         yield Plot(
             f"effects-{kind}-{page}",
-            f"{KINDS[kind]}, with 95% intervals. {ratio_meaning(effects)}{speed}",
+            f"{KINDS[kind]}, with 95% intervals.{rough} {ratio_meaning(effects)}{speed}",
             functools.partial(_draw, cases=cases[start : start + _PANELS], changes=changes),
         )
 
 
 def _draw(figure: Figure, cases: list[pd.DataFrame], changes: list[str]) -> None:
-    grid = panels(figure, len(cases), height=0.8 + 0.27 * len(changes))
-    for axes, rows in zip(grid, cases, strict=True):
+    names = labels(changes, _LONGEST_CHANGE)
+    columns = 3 if max(map(len, names)) <= _LONGEST_CHANGE // 2 else 2
+    grid = panels(figure, len(cases), columns, height=0.9 + 0.27 * len(changes))
+    for axes, rows, title in zip(grid, cases, titles(case_title(tuple(c[CASE].iloc[0])) for c in cases), strict=True):
         _forest(axes, rows, changes)
+        axes.set_title(title)
         leftmost = axes.get_position().x0 == grid[0].get_position().x0
-        axes.set_yticks(range(len(changes)), [label(change) if leftmost else "" for change in changes])
+        axes.set_yticks(range(len(changes)), names if leftmost else [""] * len(names))
     given = {verdict for rows in cases for verdict in (*rows["verdict"], *rows["speed_verdict"])}
     add_legend(figure, {verdict: _marker(verdict) for verdict in _COLOUR if verdict in given})
 
@@ -72,7 +78,6 @@ def _forest(axes: Axes, rows: pd.DataFrame, changes: list[str]) -> None:
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     nouns = (f"{NOUNS[each]} ({_SHAPES[each][1]})" if mixed else NOUNS[each] for each in sorted({*rows["measure"]}))
     axes.set_xlabel(f"Ratio of {' or '.join(nouns)}")
-    axes.set_title(label(case_title(tuple(rows[CASE].iloc[0]))))
     axes.grid(axis="y")
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)

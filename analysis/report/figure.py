@@ -3,8 +3,9 @@
 import io
 import math
 import re
+import textwrap
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -16,14 +17,16 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.transforms import Bbox
 
-from .table import one_line
+from .labels import labels
 
 WIDTH = 7.0  # inches: the text of a two-column page
 # Okabe and Ito's colours, with two of Tol's: distinct for colour-blind readers.
 COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255", "#999933", "#888888")
 _DASHES = ("-", "-", "--", "-.", (0, (1, 1)))
-_LONGEST_LABEL = 48
+_LONGEST_IN_LEGEND = 100  # characters: a line of the figure
+_LONGEST_TITLE = 72
 _MISSING_GLYPH = "Glyph .* missing"
 _STYLE = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -62,23 +65,20 @@ class Plot:
             figure = Figure(figsize=(WIDTH, 3))
             FigureCanvasAgg(figure)
             self.draw(figure)
-            ConstrainedLayoutEngine().execute(figure)  # once, rather than in a rehearsal for each format
+            frame = _lay_out(figure)  # once, rather than in a rehearsal for each format
             if any(re.match(_MISSING_GLYPH, str(warning.message)) for warning in caught):
                 matplotlib.rcParams["svg.fonttype"] = "none"  # leave a script that these fonts lack to the viewer
-            return {kind: _saved(figure, kind) for kind in formats}
+            return {kind: _saved(figure, kind, frame) for kind in formats}
 
 
-def label(text: object) -> str:
-    """A user's name, kept short and safe from being read as mathematics."""
-    line = one_line(text)
-    if len(line) > _LONGEST_LABEL:
-        line = f"{line[: _LONGEST_LABEL // 2]}…{line[1 - _LONGEST_LABEL // 2 :]}"
-    return line.replace("$", r"\$")
+def titles(names: Iterable[object]) -> list[str]:
+    """Labels for the panels of one figure, of up to about three lines."""
+    return labels(names, _LONGEST_TITLE)
 
 
 def panels(figure: Figure, count: int, columns: int = 3, height: float | None = None) -> list[Axes]:
     """Axes in rows, on a figure made tall enough for them."""
-    columns = 2 if count == 4 else min(count, columns)
+    columns = min(2 if count == 4 else count, columns)
     rows = math.ceil(count / columns)
     figure.set_figheight(rows * (height or {1: 3.2, 2: 2.5}.get(columns, 1.9)))
     return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
@@ -90,7 +90,7 @@ def line_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 
 def add_legend(figure: Figure, styles: Mapping[str, Mapping[str, Any]]) -> None:
-    names = [label(name) for name in styles]
+    names = labels(styles, _LONGEST_IN_LEGEND)
     columns = max(1, min(6, 112 // (max(map(len, names)) + 8)))
     rows = math.ceil(len(names) / columns)
     figure.set_figheight(figure.get_figheight() + 0.15 + 0.2 * rows)
@@ -106,7 +106,30 @@ def evaluations_axis(axes: Axes) -> None:
     axes.set_xlabel("Evaluations")
 
 
-def _saved(figure: Figure, kind: str) -> bytes:
+def _lay_out(figure: Figure) -> Bbox | None:
+    """Place the panels. If some text still passes the figure's edge, return a frame in inches that holds it too."""
+    engine = ConstrainedLayoutEngine()
+    engine.execute(figure)
+    if _wrap_titles(figure):
+        engine.execute(figure)
+    drawn, page = figure.get_tightbbox(), figure.bbox_inches
+    return None if page.contains(*drawn.min) and page.contains(*drawn.max) else Bbox.union([page, drawn.padded(0.02)])
+
+
+def _wrap_titles(figure: Figure) -> bool:
+    """Break each title and label that is longer than its panel's side into lines. Returns whether there was one."""
+    wrapped = False
+    for axes in figure.axes:
+        for text, side in ((axes.title, "width"), (axes.xaxis.label, "width"), (axes.yaxis.label, "height")):
+            length, room = (getattr(each.get_window_extent(), side) for each in (text, axes))
+            if text.get_text() and length > 1.1 * room:
+                characters = max(10, int(len(text.get_text()) * room / length))
+                text.set_text(textwrap.fill(text.get_text(), characters))
+                wrapped = True
+    return wrapped
+
+
+def _saved(figure: Figure, kind: str, frame: Bbox | None) -> bytes:
     file = io.BytesIO()
-    figure.savefig(file, format=kind, metadata={"Date" if kind == "svg" else "CreationDate": None})
+    figure.savefig(file, format=kind, bbox_inches=frame, metadata={"Date" if kind == "svg" else "CreationDate": None})
     return file.getvalue()

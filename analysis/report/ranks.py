@@ -7,14 +7,17 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import offset_copy
 
 from ..ranking import Ranking, cliques
 from ..significance import ALPHA
 from . import numbers
-from .figure import COLOURS, Plot, label
+from .figure import COLOURS, Plot
+from .labels import labels
 from .table import Table
 
 _MOST_NAMES = 30
+_LONGEST_NAME = 64
 
 
 def rank_exhibits(ranking: Ranking, blocks: str) -> Iterator[Table | Plot]:
@@ -49,7 +52,9 @@ def rank_exhibits(ranking: Ranking, blocks: str) -> Iterator[Table | Plot]:
 
 
 def _draw(figure: Figure, ranks: "pd.Series[float]", difference: float, count: int) -> None:
-    bars, left = cliques(ranks, difference), math.ceil(len(ranks) / 2)
+    bars, names = cliques(ranks, difference), labels(ranks.index, _LONGEST_NAME)
+    # Long names on both sides would leave no room for the axis.
+    left = math.ceil(len(ranks) / 2) if max(map(len, names)) <= _LONGEST_NAME // 2 else len(ranks)
     first_row = 0.9 + 0.4 * len(bars)
     depth = first_row + left - 0.4
     figure.set_figheight(0.75 + 0.2 * depth)
@@ -58,16 +63,16 @@ def _draw(figure: Figure, ranks: "pd.Series[float]", difference: float, count: i
     axes.xaxis.tick_top()
     for side, spine in axes.spines.items():
         spine.set_visible(side == "top")
-    for place, (name, rank) in enumerate(ranks.items()):
+    for place, (name, rank) in enumerate(zip(names, ranks, strict=True)):
         row, edge, way = (place, 1, -1) if place < left else (len(ranks) - 1 - place, count, 1)
         y = first_row + row
         axes.plot([rank, rank, edge], [0, y, y], color="black", linewidth=0.6, clip_on=False)
-        text, side = f"{label(name)} ({rank:.2f})", "right" if way < 0 else "left"
+        text, side = f"{name} ({rank:.2f})", "right" if way < 0 else "left"
         axes.annotate(text, (edge, y), (4 * way, 0), textcoords="offset points", ha=side, va="center")
     for level, (first, last) in enumerate(bars):
         ends = [ranks.iloc[first], ranks.iloc[last]]
         axes.plot(ends, [0.5 + 0.4 * level] * 2, color=COLOURS[1], linewidth=2.6, clip_on=False)
+    axes.set_title(f"CD = {difference:.2f}", loc="left", pad=30)  # a title, for which the layout leaves room
     if difference <= count - 1:
-        axes.plot([1, 1 + difference], [-1.5, -1.5], "k|-", linewidth=0.8, clip_on=False)
-    caption = f"CD = {difference:.2f}"
-    axes.annotate(caption, (1, -1.5), (0, 5), textcoords="offset points", annotation_clip=False)
+        above = offset_copy(axes.transData, figure, y=23, units="points")
+        axes.plot([1, 1 + difference], [0, 0], "k|-", linewidth=0.8, clip_on=False, transform=above, in_layout=False)

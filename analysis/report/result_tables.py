@@ -89,6 +89,7 @@ def significance_tables(found: Findings, duels: Duels) -> Iterator[Table]:
             ["Measure", "Against", *_TEST_NAMES, "Rank-sum, corrected"],
             "llrrrr",
             [headed([measure], _tally_rows(frame)) for measure, frame in duels.items()],
+            keys=2,
         )
     both = pd.concat([frame.assign(measure=measure) for measure, frame in duels.items()])
     yield Table(
@@ -99,6 +100,7 @@ def significance_tables(found: Findings, duels: Duels) -> Iterator[Table]:
         "lrllrrrrr",
         [headed(key, [*map(_test_row, _records(rows))]) for key, rows in both.groupby([*CASE, "measure"], sort=False)],
         folded=len(found.cases) > 1 or found.design is not None,
+        keys=4,
     )
 
 
@@ -132,6 +134,7 @@ def _feasibility_table(summary: pd.DataFrame) -> Table:
         "lrlrrrr",
         [headed(case, [*map(row, _records(cells))]) for case, cells in summary.groupby(CASE, sort=False)],
         folded=len(summary) > _LONGEST_OPEN_TABLE,
+        keys=3,
     )
 
 
@@ -160,6 +163,7 @@ def _summary_table(summary: pd.DataFrame, folded: bool) -> Table:
         "lrl" + "r" * (len(cost_header) + 3),
         [headed(case, [*map(row, _records(cells))]) for case, cells in summary.groupby(CASE, sort=False)],
         folded=folded or len(summary) > _LONGEST_OPEN_TABLE,
+        keys=3,
     )
 
 
@@ -193,9 +197,8 @@ def _wide_tables(
         f" +, ≈, −: {found.baseline} is better, not shown to differ or worse by the rank-sum test at {ALPHA}, "
         "not corrected for the number of comparisons."
     )
-    yield Table(
-        f"{name}-1", caption, header, "l".ljust(len(header), "r"), blocks, folded=len(grid) > _LONGEST_OPEN_TABLE
-    )
+    folded = len(grid) > _LONGEST_OPEN_TABLE
+    yield Table(f"{name}-1", caption, header, "l".ljust(len(header), "r"), blocks, folded, keys=len(heads[0]))
 
 
 def _evaluations_cell(cell: Any) -> tuple[Cell, str]:

@@ -23,6 +23,7 @@ def failure_tables(found: Findings) -> Iterator[Table]:
             ["Algorithm", "Problem", "D", "Runs", "First message"],
             "llrrp",
             [[[str(value)[:300] for value in row] for row in cells.to_numpy()]],
+            keys=3,
         )
 
 
@@ -44,6 +45,7 @@ def setup_tables(found: Findings) -> Iterator[Table]:
         "lllp",
         [headed([name], _keys(assembly)) for name, assembly in zip(cells["algorithm"], cells["assembly"], strict=True)],
         folded=True,
+        keys=2,
     )
     slow = found.cells.explode("in_python").dropna(subset="in_python").groupby("algorithm", sort=False)["in_python"]
     if labels := [[str(name), ", ".join(its.unique())] for name, its in slow]:

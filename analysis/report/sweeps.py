@@ -13,11 +13,13 @@ from matplotlib.ticker import MaxNLocator
 from ...core.arrays import Floats
 from ..crossing import Cross, Family
 from . import numbers
-from .figure import Plot, label
+from .figure import Plot, titles
+from .labels import labels, literal
 from .table import Row, Table, headed
 
 _LEADERS = 5
 _COLUMNS = 3
+_LONGEST_LEVEL = 36
 _COST = "anytime cost, the geometric mean of the evaluations to the targets with a miss counting as the budget"
 _SCOPE = {
     "problems": "Brackets hold 95% intervals over the problems, taken as a sample of their kind.",
@@ -48,6 +50,7 @@ def sweep_exhibits(cross: Cross, number: int, unsolved: bool = False) -> Iterato
         ["Key", "Level", *(family.name for family in cross.families)],
         "ll" + "r" * len(cross.families),
         [*filter(None, _level_blocks(cross, rough=bool(doubt)))],
+        keys=2,
     )
     yield Table(
         f"sweep-leaders-{number}",
@@ -73,6 +76,7 @@ def _variance_table(cross: Cross, number: int) -> Table:
         ["Repeats", "Family", "SD", *cross.levels, "Interaction"],
         "ll" + "r" * (cross.levels.shape[1] + 2),
         [headed([blocks], [*map(row, families)]) for blocks, families in cross.by_blocks.items()],
+        keys=2,
     )
 
 
@@ -111,19 +115,24 @@ def _draw(figure: Figure, cross: Cross) -> None:
     reach = float(max(np.quantile(np.abs(maps), 0.9), -np.min(maps))) or 1.0
     columns = min(len(maps), _COLUMNS)
     rows = math.ceil(len(maps) / columns)
-    figure.set_figheight(1.0 + rows * (0.35 + min(0.135 * len(ys), 6)))
+    x_labels = labels(xs, _LONGEST_LEVEL)
+    widest = max(map(len, x_labels))
+    side_by_side = (widest + 2) * len(xs) * columns <= 60  # or else they stand upright
+    below = 0.2 if side_by_side else 0.06 * widest
+    figure.set_figheight(0.5 + below + rows * (0.5 + max(1.2, 0.135 * len(ys))))
     grid = [figure.add_subplot(rows, columns, place + 1) for place in range(len(maps))]
-    for place, (axes, family, logs) in enumerate(zip(grid, cross.families, maps, strict=True)):
+    names = titles(family.name for family in cross.families)
+    for place, (axes, title, logs) in enumerate(zip(grid, names, maps, strict=True)):
         image = axes.imshow(
             logs.loc[ys, xs], cmap="RdBu_r", norm=Normalize(-reach, reach), aspect="auto", interpolation="none"
         )
-        axes.set(title=label(family.name), xticks=[], yticks=[])
+        axes.set(title=title, xticks=[], yticks=[])
         if place + columns >= len(maps):
-            axes.set_xticks(range(len(xs)), [*map(label, xs)], rotation=90)
-            axes.set_xlabel(label(across.name))
+            axes.set_xticks(range(len(xs)), x_labels, rotation=0 if side_by_side else 90)
+            axes.set_xlabel(literal(across.name))
         if place % columns == 0:
-            axes.set_yticks(range(len(ys)), [*map(label, ys)])
-            axes.set_ylabel(label(down.name))
+            axes.set_yticks(range(len(ys)), labels(ys, _LONGEST_LEVEL))
+            axes.set_ylabel(literal(down.name))
         axes.tick_params(length=0, labelsize=8.5)
         axes.spines[:].set_visible(False)
     ends = math.exp(-reach), math.exp(reach)

@@ -47,7 +47,8 @@ def effects_as_text(folder: Path, study: str) -> str:
 
 def audit_as_text(verdicts: pd.DataFrame) -> str:
     table = verdict_table(verdicts)
-    return "\n".join([*_wrapped(table.caption), "", *aligned(table), "", audit_headline(verdicts)])
+    headline = [line for sentence in audit_headline(verdicts) for line in _wrapped(sentence)]
+    return "\n".join([*headline, "", *aligned(table), "", *_wrapped(table.caption)])
 
 
 def _wrapped(text: str) -> list[str]:

@@ -9,15 +9,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from ...study.results import load_traces
 from ..profiles import mean_traces
-from .figure import COLOURS, Plot, add_legend, evaluations_axis, label, line_styles, panels
+from .figure import COLOURS, Plot, add_legend, evaluations_axis, line_styles, panels, titles
 from .findings import Findings, case_title
+from .labels import labels, literal
 
 _MOST_CASES = 3
 _MOST_SLOTS = 12
 _LEGEND_ENTRIES = 6
+_ROWS = 5  # of panels, on a page
+_LONGEST_NAME = 64
+_LONGEST_OPTION = 40
 _TITLES = {"F": "Mean F", "CR": "Mean CR", "diversity": "Diversity", "population": "Population"}
 _AVERAGING = "Means over the runs still going, until half have ended. What stays constant is left out."
 _WIDE = 1000  # values that span this factor get a log scale
@@ -33,12 +38,9 @@ def trace_plots(found: Findings) -> Iterator[Plot]:
         if not means:
             continue
         number += 1
-        slots = [slot for name, mean in means.items() for slot in _slots(name, mean)]
-        if slots:
-            caption = f"The probability of each option on {case_title(case)}, stacked. {_AVERAGING}"
-            caption += f" These are the first {_MOST_SLOTS} of {len(slots)} panels." * (len(slots) > _MOST_SLOTS)
-            draw = functools.partial(_draw_probabilities, slots=slots[:_MOST_SLOTS])
-            yield Plot(f"probabilities-{number}", caption, draw)
+        names = labels(means, _LONGEST_NAME)
+        slots = [slot for name, mean in zip(names, means.values(), strict=True) for slot in _slots(name, mean)]
+        yield from _probability_plots(slots, number, case_title(case))
         quantities = list(_quantities(means).items())
         for start in range(0, len(quantities), _MOST_SLOTS):
             caption = f"The course of the search on {case_title(case)}. {_AVERAGING}"
@@ -50,19 +52,30 @@ def trace_plots(found: Findings) -> Iterator[Plot]:
             return
 
 
+def _probability_plots(slots: list[tuple[str, pd.DataFrame]], number: int, case: str) -> Iterator[Plot]:
+    """Long names of options leave room for one column only."""
+    caption = f"The probability of each option on {case}, stacked. {_AVERAGING}"
+    caption += f" The report draws the first {_MOST_SLOTS} of {len(slots)} panels." * (len(slots) > _MOST_SLOTS)
+    drawn = slots[:_MOST_SLOTS]
+    columns = 2 if all(len(option) <= _LONGEST_OPTION // 2 for _, options in drawn for option in options.columns) else 1
+    for page, start in enumerate(range(0, len(drawn), _ROWS * columns), 1):
+        draw = functools.partial(_draw_probabilities, slots=drawn[start : start + _ROWS * columns], columns=columns)
+        yield Plot(f"probabilities-{number}" + (f"-{page}" if start else ""), caption, draw)
+
+
 def _varies(values: "pd.Series[float]") -> bool:
     finite = values[np.isfinite(values)]
     return bool(finite.max() - finite.min() > 1e-12 * finite.abs().max())  # more than averaging rounds
 
 
 def _slots(algorithm: str, mean: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    """A title and the options' probabilities, for each slot that learns."""
+    """A title and the options' probabilities, for each slot that learns. `algorithm` is a label."""
     names = mean.columns.to_frame(index=False)
     for (choice, slot), options in names[names["quantity"] == "probability"].groupby(["choice", "slot"], sort=False):
         shares = mean.iloc[:, options.index]
         if any(_varies(share) for _, share in shares.items()):
-            title = f"{algorithm}: {choice}, {slot}" if slot else f"{algorithm}: {choice}"
-            yield label(title), shares.set_axis([_in_slot(option, slot) for option in options["option"]], axis=1)
+            title = f"{algorithm}: {literal(f'{choice}, {slot}' if slot else choice)}"
+            yield title, shares.set_axis([_in_slot(option, slot) for option in options["option"]], axis=1)
 
 
 def _in_slot(option: str, slot: object) -> str:
@@ -81,8 +94,8 @@ def _quantities(means: Mapping[str, pd.DataFrame]) -> dict[str, _Lines]:
     return {title: lines for title, lines in found.items() if lines}
 
 
-def _draw_probabilities(figure: Figure, slots: list[tuple[str, pd.DataFrame]]) -> None:
-    for axes, (title, options) in zip(panels(figure, len(slots), 2, height=1.7), slots, strict=True):
+def _draw_probabilities(figure: Figure, slots: list[tuple[str, pd.DataFrame]], columns: int) -> None:
+    for axes, (title, options) in zip(panels(figure, len(slots), columns, height=1.7), slots, strict=True):
         _stack(axes, options)
         axes.set(title=title, ylim=(0, 1), ylabel="Probability", xmargin=0)
         evaluations_axis(axes)
@@ -94,20 +107,24 @@ def _stack(axes: Axes, options: pd.DataFrame) -> None:
     colours = list(matplotlib.colormaps["viridis"](np.linspace(0, 1, count))) if ordered else COLOURS[1:]
     layers = axes.stackplot(options.index, options.to_numpy().T, colors=colours, alpha=0.85, edgecolor="white", lw=0.2)
     listed = np.unique(np.linspace(0, count - 1, _LEGEND_ENTRIES).round().astype(int))[::-1]
-    names = [label(options.columns[k]) for k in listed]
+    names = labels(options.columns[listed], _LONGEST_OPTION)
     axes.legend(
         [layers[k] for k in listed], names, loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8, handlelength=1
     )
 
 
 def _draw_quantities(figure: Figure, quantities: Mapping[str, _Lines], styles: Mapping[str, dict[str, Any]]) -> None:
-    for axes, (title, lines) in zip(panels(figure, len(quantities)), quantities.items(), strict=True):
+    for axes, title, lines in zip(
+        panels(figure, len(quantities)), titles(quantities), quantities.values(), strict=True
+    ):
         for name, values in lines.items():
             axes.plot(values.index, values, **styles[name])
         every = pd.concat(lines.values())
         if every.min() >= 0 and (title == _TITLES["diversity"] or every.max() > _WIDE * every[every > 0].min()):
             axes.set_yscale("log", nonpositive="mask")
-        axes.set(title=label(title))
+            if every.max() > 10 * every.min():
+                axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.set(title=title)
         evaluations_axis(axes)
     add_legend(
         figure, {name: style for name, style in styles.items() if any(name in each for each in quantities.values())}

@@ -23,6 +23,7 @@ from .effect_tables import effect_tables, effects_headline
 from .figure import Plot
 from .findings import Findings
 from .headline import listed, study_headline
+from .latex import latex
 from .ranks import rank_exhibits
 from .result_tables import anytime_tables, baseline_duels, result_tables, significance_tables
 from .setup_tables import failure_tables, setup_tables
@@ -60,7 +61,7 @@ def report(
 
     def present(exhibit: Exhibit) -> dict[str, Any]:
         if isinstance(exhibit, Table):
-            kind, forms = "Table", {"tex": exhibit.latex().encode(), "md": exhibit.markdown().encode()}
+            kind, forms = "Table", {"tex": latex(exhibit).encode(), "md": exhibit.markdown().encode()}
         else:
             kind, forms = "Figure", exhibit.render(["svg", "pdf"] if pdf else ["svg"])
         files.update({f"{exhibit.name}.{suffix}": content for suffix, content in forms.items()})
@@ -143,7 +144,7 @@ def sections(found: Findings) -> dict[str, list[Exhibit]]:
 def headline(found: Findings) -> list[list[str]]:
     """The summary's paragraphs, each with a sentence on a line."""
     if found.audit:
-        return [[audit_headline(checks(found.audit))]]
+        return [audit_headline(checks(found.audit))]
     return [[*lines] for lines in [*map(effects_headline, found.effects)] or [study_headline(found)]]
 
 

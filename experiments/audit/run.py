@@ -66,6 +66,7 @@ def audit(
     | effect, low, high | the size of its most telling comparison, with an interval |
     | limit | the check fails if the whole interval lies above this, or if any of its runs fails |
     | repaired | for `bounds`, the share of trials that left the box; NaN for a baseline |
+    | failed_runs | how many of the check's runs ended in an exception or a crash |
     """
     dim = whole_number("--dim", dim, 0, 2, _MAX_DIM)
     runs = whole_number("--runs", runs, dim, 2, _MAX_RUNS)

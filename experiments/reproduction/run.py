@@ -8,6 +8,7 @@ import attrs
 import loky
 
 from ...analysis.report.figure import Plot
+from ...analysis.report.latex import latex
 from ...analysis.report.table import Table
 from ...analysis.report.terminal import aligned
 from ...compose.drafts import write_whole
@@ -122,7 +123,7 @@ class Reproduction:
         self._paragraph(table.caption)
         self.say("\n".join([*aligned(table), *notes, ""]))
         self._write(f"{table.name}.md", "\n".join([table.markdown(), *(f"- {note}" for note in notes)]).encode())
-        self._write(f"{table.name}.tex", table.latex().encode())
+        self._write(f"{table.name}.tex", latex(table).encode())
 
     def _draw(self, plots: Iterable[Plot]) -> None:
         for plot in plots:

@@ -24,7 +24,7 @@ def cell_table(table: PaperTable, comparisons: Sequence[Comparison]) -> Table:
         "error": "Powers of ten are mean errors.",
     }
     caption = [f"Table {table.label}: {table.title}.", *(text for key, text in meanings.items() if key in metrics)]
-    return Table(f"table-{table.name}", " ".join([*caption, ROUGH]), header, "lrlrrrrrrrl", blocks)
+    return Table(f"table-{table.name}", " ".join([*caption, ROUGH]), header, "lrlrrrrrrrl", blocks, keys=3)
 
 
 def conclusion_table(table: PaperTable, conclusions: Sequence[Conclusion], meaning: str) -> Table:

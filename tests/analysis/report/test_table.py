@@ -5,6 +5,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 from deweave.analysis.report import numbers
+from deweave.analysis.report.latex import latex
 from deweave.analysis.report.table import Cell, Table
 
 NAMES = [r"a_b & 5% #1 {x} ~^\input{y}", "[1] $x$ | <b>", "*star* `tick` a--b", "two\nlines"]
@@ -15,17 +16,17 @@ def table_of(names):
 
 
 def test_latex_escapes_by_hand():
-    latex = table_of(NAMES).latex()
-    assert r"a\_b \& 5\% \#1 \{x\} \textasciitilde{}\textasciicircum{}\textbackslash{}input\{y\} & " in latex
-    assert r"{[}1{]} \$x\$ \textbar{} \textless{}b\textgreater{} & " in latex
-    assert r"{*}star{*} \textasciigrave{}tick\textasciigrave{} a-{}-b & " in latex
-    assert r"two lines & \textbf{two lines} \\" in latex
+    source = latex(table_of(NAMES))
+    assert r"a\_b \& 5\% \#1 \{x\} \textasciitilde{}\textasciicircum{}\textbackslash{}input\{y\} & " in source
+    assert r"{[}1{]} \$x\$ \textbar{} \textless{}b\textgreater{} & " in source
+    assert r"{*}star{*} \textasciigrave{}tick\textasciigrave{} a-{}-b & " in source
+    assert r"two lines & \textbf{two lines} \\" in source
 
 
 @pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs LaTeX and poppler")
 @pytest.mark.parametrize("repeats", [1, 20])
 def test_latex_compiles_and_shows_the_names(tmp_path, repeats):
-    body = table_of([*NAMES, "1 ± 2 × −∞ ≈ χ² –"] * repeats).latex()
+    body = latex(table_of([*NAMES, "1 ± 2 × −∞ ≈ χ² –"] * repeats))
     preamble = body.partition("\n")[0].removeprefix("% ")
     source = f"\\documentclass{{article}}{preamble}\\begin{{document}}\n{body}\\end{{document}}"
     (tmp_path / "t.tex").write_text(source, encoding="ascii")

@@ -112,6 +112,11 @@ def test_two_algorithms_get_the_sign_test(wins):
     assert cliques(ranking.table["mean_rank"], ranking.critical_difference) == [(0, 1)] * (wins < 6)
 
 
+def test_copies_of_an_algorithm_are_no_further_evidence():
+    scores = pd.DataFrame([[1, 2]] * 7 + [[2, 1]])
+    assert friedman(scores[[0, 0, 0, 1, 1, 1]].set_axis(range(6), axis=1)).p == pytest.approx(18 / 256, abs=0.01)
+
+
 def test_friedman_on_equal_scores():
     ranking = friedman(pd.DataFrame(np.ones((5, 2))))
     assert (ranking.statistic, ranking.p, list(ranking.table["mean_rank"])) == (0, 1, [1.5, 1.5])

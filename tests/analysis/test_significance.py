@@ -80,6 +80,12 @@ class TestAgainstDefinitions:
             assert test(a * unit, b * unit) == pytest.approx((p, direction))
 
 
+def test_welch_on_hits_and_misses_is_no_bolder_than_fishers_exact_test():
+    first, second = [0] * 16 + [1] * 9, [0] * 9 + [1] * 16
+    assert stats.ttest_ind(first, second, equal_var=False).pvalue < 0.05
+    assert welch(first, second).p == pytest.approx(stats.fisher_exact([[16, 9], [9, 16]]).pvalue, abs=0.015)
+
+
 def test_holm_by_hand():
     assert holm([0.01, 0.04, 0.03, 0.005, 0.9]) == pytest.approx([0.04, 0.09, 0.09, 0.025, 0.9])
     assert holm([]).size == 0

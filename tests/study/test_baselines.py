@@ -118,3 +118,17 @@ def test_refusals(lab, algorithm, problem, message):
     lab.write("own.py", OWN)
     with pytest.raises(DeweaveError, match=message):
         lab.run(f'algorithms = [{algorithm}]\nproblems = ["{problem}"]\ndims = [10]')
+
+
+@pytest.mark.parametrize("point", ["0.0", "[0.0]", "[[0.0, 0.0]]", "[0.0] * 3"])
+def test_a_point_of_the_wrong_shape_fails_the_run(lab, point):
+    lab.write("own.py", f"def careless(objective, bounds, budget, seed):\n    objective({point})")
+    lab.run('algorithms = [{ baseline = "own.py:careless" }]\nproblems = ["sphere"]\ndims = [2]\nruns = 1')
+    assert "Pass one point of 2 numbers" in deweave.load_results(lab.out).failure.item()
+
+
+def test_the_swarm_does_not_land_on_the_centre():
+    points = []
+    completed("pso", deweave.Problem("rough", lambda x: points.append(x) or np.sin(1e3 * x.sum()), [(-1, 1)] * 2), 5000)
+    near_centre = np.abs(points) < 0.005  # half a percent of the range
+    assert near_centre.mean() < 0.01

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ from click.testing import CliRunner
 
 from deweave.cli.main import main
 from deweave.study import results
+from deweave.study.export import _function_ids
 
 STUDY = """
     algorithms = ["jade", { name = "=1+1, \\"é\\"/..", extends = "sde-fmp" }]
@@ -74,3 +77,23 @@ def test_failures_are_printed_with_their_tracebacks(lab):
     study = lab.write("study.toml", 'algorithms = "jade"\nproblems = "f.py:f"\nbounds = [[0, 1]]\nruns = 2')
     assert deweave("study", study, "--out", lab.out, "--workers", 0).exit_code == 1
     assert deweave("export", lab.out, "--failures").output.count("raise KeyError('absent')") == 2
+
+
+def test_benchmarks_keep_their_function_numbers_and_others_get_free_ones(caplog):
+    names = ["sphere", "cec2017-f8", "mine-f3", "bbob-f8", "noisy/bbob-f15", "cec2017-f9"]
+    assert [_function_ids(names)[name] for name in names] == [1001, 1002, 1003, 8, 15, 9]
+    assert "so cec2017-f8 gets another" in caplog.text
+
+
+def test_an_infinite_error_is_not_logged_as_a_number(lab, caplog):
+    iohinspector = pytest.importorskip("iohinspector")
+    lab.run('algorithms = ["jde"]\nproblems = ["cec2006-g05", "cec2006-g06"]\nruns = 1\nbudget = 2000', engine="python")
+    assert deweave("export", lab.out, "--iohanalyzer", lab.folder / "ioh").exit_code == 0
+    assert "1 runs have no finite error" in caplog.text
+    for file in (lab.folder / "ioh").rglob("*.*"):
+        assert not re.search("e\\+308|Infinity", file.read_text())
+    manager = iohinspector.DataManager()
+    manager.add_folder(str(lab.folder / "ioh"))
+    logs = pd.DataFrame(manager.load(monotonic=False, include_meta_data=True).to_dicts()).groupby("function_id")
+    assert list(logs.get_group(5)["raw_y"]) == [np.inf] * 2
+    assert np.isfinite(logs.get_group(6)["raw_y"][1:]).all()

@@ -1,6 +1,8 @@
 """Each planted fault fails its check, and what is sound passes."""
 
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,8 @@ import pytest
 from click.testing import CliRunner
 
 import deweave
-from deweave.analysis.audit import CHECKS, FUNCTIONS, LEVEL, Evidence, case_name, checks, conditions
+from deweave.analysis.audit import CHECKS, FUNCTIONS, LEVEL, TRAITS, Evidence, case_name, checks, conditions
+from deweave.analysis.report.terminal import audit_as_text
 from deweave.cli.main import main
 from deweave.experiments.audit.probes import audit_cases
 
@@ -142,3 +145,30 @@ def test_the_command_gives_json_and_a_report_resumes_and_exits_with_0(lab):
     for arguments, status, words in [([f"{fussy}:broken"], 1, "no luck"), (["jde", "--dim", "1"], 2, "--dim")]:
         result = CliRunner().invoke(main, ["audit", *small, *arguments])
         assert (result.exit_code, words in result.stderr) == (status, True)
+
+
+def headline_of(failed_runs=0, **effects):
+    rows = [
+        (name, name not in effects, *[effects.get(name, 0.0)] * 3, check.limit, "Why.", failed_runs)
+        for name, check in CHECKS.items()
+    ]
+    columns = ["name", "passed", "effect", "low", "high", "limit", "explanation", "failed_runs"]
+    return audit_as_text(pd.DataFrame(rows, columns=columns))
+
+
+def test_the_headline_leads_with_flaws_and_sets_traits_beside_the_catalogue():
+    usual = headline_of(structural=0.1, rotation=11)
+    assert usual.startswith("No flaw was found")
+    assert "FAILED" not in usual
+    assert "structural 0.10 (catalogue: 0.03 to 0.25" in usual
+    assert headline_of(centre=84, rotation=11).startswith("Its benchmark results are doubtful: it fails centre.")
+    assert "Stronger than in any algorithm of the catalogue: structural" in headline_of(structural=0.9)
+    assert "FAILED bounds" in headline_of(failed_runs=3, bounds=1)
+
+
+def test_the_catalogues_ranges_are_those_of_the_manual():
+    manual = (Path(__file__).parents[3] / "docs/audit.md").read_text(encoding="utf-8").partition("## The catalogue")[2]
+    rows = [re.sub("[ *,]", "", line).split("|")[2:8] for line in manual.splitlines() if line.startswith("| `")]
+    effects = pd.DataFrame(rows, columns=list(CHECKS)).astype(float)
+    for name, stated in TRAITS.items():
+        assert list(effects[name].agg(["min", "median", "max"])) == pytest.approx(stated, rel=0.05)

@@ -156,3 +156,24 @@ def test_refusals(tuning_file, tmp_path, text, message):
     with pytest.raises(deweave.DeweaveError, match=rf"tune\.toml.*{message}"):
         deweave.tune(tuning_file(text), tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("population", "sizes"),
+    [("100", {2: (100, 100)}), ("[100, 200]", {2: (100, 200)}), ('["5 * D", "7.5 * D"]', {2: (10, 15), 9: (45, 67)})],
+)
+def test_every_candidate_lies_within_the_stated_ranges(tuning_file, population, sizes):
+    space = f'[space]\nonly = ["population", "control"]\npopulation = {population}\n"control.cr" = [0.1, 0.3]\n'
+    space = Tuning.from_file(tuning_file(HEAD.replace("[5]", "[2, 9]") + space + 'control = "fixed-parameters"')).space
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(1))
+    for algorithm in (space.first, *(space.sample(study.ask()) for _ in range(20))):
+        assert 0.1 <= algorithm.plugins["control"].settings["cr"] <= 0.3
+        for dim, (low, high) in sizes.items():
+            assert low <= assemble(algorithm, dim, 2500).population <= high
+
+
+def test_a_start_outside_the_space_cannot_win(tuning_file, tmp_path):
+    text = HEAD.replace("trials = 15", "trials = 2").replace("2500", "300").replace("runs = 4", "runs = 2")
+    file, said = tuning_file(text + '[space]\nonly = ["population"]\npopulation = [100, 200]'), []
+    assert 100 <= deweave.tune(file, tmp_path / "out", workers=0, say=said.append, engine="python").population <= 200
+    assert "candidate 0 is the start with: population = 100" in "".join(said)

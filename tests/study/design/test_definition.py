@@ -170,7 +170,7 @@ def test_encodings_give_the_same_study(lab, encode):
         ({"instance": '"each"'}, "one instance only"),
         ({"instance": "0"}, 'or "each"'),
         ({"trace": '"yes"'}, "true or false"),
-        ({"notes": "{ day = 2020-01-01 }"}, "notes"),
+        ({"notes": "2020-01-01"}, "notes"),
         ({"runs": "1e6", "problems": '["classic"]'}, "past the limit"),
     ],
 )

@@ -15,7 +15,8 @@ from deweave.compose.registry import algorithm_tables
 
 def cell(check) -> str:
     effect = check.effect
-    text = f"{effect:.2f}" if not check.limit else f"{effect:.1f}" if effect < 10 else f"{effect:,.0f}"
+    places = 2 if not check.limit else 3 if effect < 0.05 else 1 if effect < 10 else 0
+    text = f"{effect:,.{places}f}"
     return text if check.passed else f"**{text}**"
 
 

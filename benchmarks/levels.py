@@ -96,8 +96,8 @@ def _intervals(scores, truths, weights):
     true = {name: values @ weights for name, values in truths.items()}
     return {
         marked("Ratio", row["rough"]): missed((row["low"], row["high"]), math.exp(true[row["measure"]])),
-        "Speed": missed((row["speed_low"], row["speed_high"]), math.exp(true["speed"])),
-        "Success rate": missed((row["success_low"], row["success_high"]), true["rate"]),
+        "Speed, rough": missed((row["speed_low"], row["speed_high"]), math.exp(true["speed"])),
+        "Success rate, rough": missed((row["success_low"], row["success_high"]), true["rate"]),
     }
 
 
@@ -140,7 +140,7 @@ def slow_successes(rng, runs, share):
 
 def feasibility(rng, runs, rates):
     estimate = rate_change(draw(rng, runs, rates)[0], np.array([-1.0, 1.0]))
-    return {"Feasible rate": missed(estimate[1:3], rates[1] - rates[0])}
+    return {"Feasible rate, rough": missed(estimate[1:3], rates[1] - rates[0])}
 
 
 def _scored_runs(rng, runs, problems, rates):

@@ -96,12 +96,12 @@ class _Log:
 
 
 def _improvements(readings: pd.DataFrame, spent: int, final_error: float) -> dict[int, float]:
-    """The first finite error, each reading that bettered it, and the error at the last evaluation."""
+    """The error at the first evaluation, by which readers find a run, at each improvement, and at the last."""
     counts, errors = readings["evaluations"].to_numpy(np.int64), readings["error"].to_numpy()
     lines: dict[int, float] = {}
     best = np.inf
     for count, error in sorted(zip(counts.tolist(), errors.tolist(), strict=True)):
-        if count < spent and error < best:
+        if count < spent and (error < best or not lines):
             lines[count] = best = error
     return lines | {spent: float(final_error)}
 

@@ -1,7 +1,7 @@
 """An audit's verdicts, as a table and in figures."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,7 @@ def audit_headline(verdicts: pd.DataFrame) -> list[str]:
         others = ", ".join(name for name in verdicts["name"] if name not in TRAITS)
         lines.append(f"No flaw was found that makes a benchmark result doubtful ({others}).")
     for verdict, words in ((_UNUSUAL, "Stronger than in any algorithm of the catalogue"), (_COMMON, "Common traits")):
-        traits = judged[judged["verdict"] == verdict].itertuples()
+        traits: Iterable[Any] = judged[judged["verdict"] == verdict].itertuples()
         if found := [f"{each.name} {_effect(each, each.effect)} (catalogue: {_range(each)})" for each in traits]:
             lines.append(f"{words}: {'; '.join(found)}.")
     return lines

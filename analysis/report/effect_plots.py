@@ -30,7 +30,9 @@ def effect_plots(effects: pd.DataFrame) -> Iterator[Plot]:
     kind = effects["kind"].iloc[0]
     cases = [rows for _, rows in effects.groupby(CASE, sort=False)]
     changes = list(effects["change"].unique())
-    speed = f" {SLOWDOWN} It is the diamond below each change." * bool(effects["speed_ratio"].notna().any())
+    speed = f" {SLOWDOWN} It is the diamond below each change, and its interval is rough." * bool(
+        effects["speed_ratio"].notna().any()
+    )
     rough = " Some are rough, as the tables mark." * bool(effects["rough"].any())
     for page, start in enumerate(range(0, len(cases), _PANELS), 1):
         yield Plot(

@@ -77,8 +77,8 @@ def _case_table(name: str, effects: pd.DataFrame, summary: pd.DataFrame, referen
     own = [*["Feasible"] * limited, "Successes", *(_OWN[measure] for measure in measures)] if single else []
     changes = [
         "Ratio",
-        *["Slowdown", "Success rate"] * solved,
-        *["Feasible rate"] * limited,
+        *["Slowdown (rough)", "Success rate (rough)"] * solved,
+        *["Feasible rate (rough)"] * limited,
         "p (Holm)",
         "Verdict",
         "Note",
@@ -89,15 +89,14 @@ def _case_table(name: str, effects: pd.DataFrame, summary: pd.DataFrame, referen
     width = len(header) - (not effects["note"].any())
     reading = (
         f" {SLOWDOWN} The success rate's change is in points. Slower and faster mean that only the slowdown is "
-        "significant, and that misses not yet seen could outweigh it. The slowdown's interval is rough if a few "
-        "successes take many times as long as the rest."
+        "significant, and that misses not yet seen could outweigh it."
     )
     if not solved:
         reading = " No run reached the target, so this holds only for runs that miss it." * (
             aimed and "anytime" not in measures
         )
-    if effects["rough"].any():
-        reading += f" {numbers.ROUGH}: it cannot allow for a rare run that ends far from all those seen."
+    if solved or limited or effects["rough"].any():
+        reading += f" {numbers.ROUGH}."
     if "error" in measures and (cells["feasible"] < cells["runs"]).any() and limited:
         reading += " An infeasible run counts as 10 to 20 times the largest error, by its violation."
     return Table(

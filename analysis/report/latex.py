@@ -7,10 +7,11 @@ from collections.abc import Iterator, Sequence
 from .table import Cell, Table, one_line
 
 _PAGE_LINES = 33
-_PAGE_CHARACTERS = 125  # a part that is wider than the page is shrunk, and this is as far as it stays legible
+_LINE_CHARACTERS = 90  # about what a line holds at footnote size
+_MOST_CHARACTERS = 125  # a wider part is shrunk to the line, and this is as far as it stays legible
 _COLUMN_GAP = 2  # characters
-_WIDEST = {"l": 32, "p": 48}  # characters of a text, by its column's alignment; numbers never wrap
-_NARROWEST_HEAD = 16
+_TEXT_WIDTHS = (64, 48, 40, 32)  # tried in turn
+_HEAD_WIDTH = 16  # a longer heading wraps rather than widen its column
 _SHRINK = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 _ESCAPES = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
@@ -41,7 +42,7 @@ _ESCAPES = str.maketrans(
 def latex(table: Table) -> str:
     """Needs the booktabs and graphicx packages, and longtable if it has several parts."""
     caption = rf"\caption{{{_escaped(table.caption)}}}\label{{tab:{table.name}}}"
-    widths = [_width(table, column) for column in range(len(table.header))]
+    widths = _widths(table)
     parts = [
         _tabular(table, blocks, columns, widths)
         for columns in _column_groups(widths, table.keys)
@@ -55,18 +56,25 @@ def latex(table: Table) -> str:
     return "\n".join([r"% \usepackage{booktabs,graphicx,longtable}", *lines, ""])
 
 
-def _width(table: Table, column: int) -> int:
-    """In characters. A heading wraps rather than widen its column much."""
-    longest, head = max((len(row[column].text) for row in table.rows), default=0), table.header[column]
-    word = min(max(map(len, head.split()), default=1), _WIDEST["l"])
-    return max(min(longest, _WIDEST.get(table.align[column], longest)), min(len(head), _NARROWEST_HEAD), word)
+def _widths(table: Table) -> list[int]:
+    """Of the columns, in characters. Texts wrap only as far as the page needs, and numbers never."""
+    for widest in _TEXT_WIDTHS:
+        widths = []
+        for column, (head, side) in enumerate(zip(table.header, table.align, strict=True)):
+            longest = max((len(row[column].text) for row in table.rows), default=0)
+            longest_word = max(map(len, head.split()), default=1)
+            for_head = min(max(longest_word, min(len(head), _HEAD_WIDTH)), widest)
+            widths.append(max(longest if side == "r" else min(longest, widest), for_head))
+        if sum(widths) + _COLUMN_GAP * len(widths) <= _LINE_CHARACTERS:
+            break
+    return widths
 
 
 def _column_groups(widths: Sequence[int], keys: int) -> Iterator[list[int]]:
     """The columns of each part. All begin with the `keys` columns that name a row."""
     group = [*range(keys)]
     for column in range(keys, len(widths)):
-        if len(group) > keys and sum(widths[each] + _COLUMN_GAP for each in (*group, column)) > _PAGE_CHARACTERS:
+        if len(group) > keys and sum(widths[each] + _COLUMN_GAP for each in (*group, column)) > _MOST_CHARACTERS:
             yield group
             group = [*range(keys)]
         group.append(column)
@@ -74,7 +82,7 @@ def _column_groups(widths: Sequence[int], keys: int) -> Iterator[list[int]]:
 
 
 def _pages(table: Table, columns: Sequence[int], widths: Sequence[int]) -> Iterator[list[list[list[Cell]]]]:
-    """The blocks of each part. A block is cut only if it is longer than a page."""
+    """The blocks of each part. A block is cut only if it is longer than a page, and then repeats its names."""
 
     def height(row: Sequence[Cell]) -> int:
         return max(len(_wrapped(row[column].text, widths[column])) for column in columns)
@@ -92,8 +100,10 @@ def _pages(table: Table, columns: Sequence[int], widths: Sequence[int]) -> Itera
             if place == 0 or not page:
                 page.append([])
                 used += 0.5  # the rule above it
+            if place and not page[-1]:
+                row = [cell if cell.text or k >= table.keys else block[0][k] for k, cell in enumerate(row)]
             page[-1].append(row)
-            used += heights[place]
+            used += height(row)
     yield page
 
 
@@ -118,7 +128,7 @@ def _cell(cell: Cell, width: int, side: str, anchor: str) -> str:
 
 
 def _wrapped(text: str, width: int) -> list[str]:
-    return [text] if len(text) <= width else textwrap.wrap(text, width, break_on_hyphens=False) or [""]
+    return [text] if len(text) <= width else textwrap.wrap(text, width) or [""]
 
 
 def _escaped(text: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from .table import Cell
 
 DASH = "–"
-ROUGH = "A rough interval may miss the truth far more often than its level says"
+ROUGH = "A rough interval may miss the truth more often than its level says"
 
 
 def count(value: float) -> str:

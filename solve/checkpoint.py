@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ..compose.drafts import remove_stale_drafts
 from ..compose.toml import check_format
 from ..core.errors import DeweaveError, notify
 
@@ -67,6 +68,7 @@ def _replace(draft: Path, path: Path) -> None:
 
 def read_checkpoint(path: Path) -> Checkpoint:
     way_out = "It was left untouched. Choose another path, or remove the file to start afresh."
+    remove_stale_drafts(path)
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             document = json.loads(archive["document"].tobytes())

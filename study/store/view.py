@@ -42,12 +42,13 @@ class View:
             raise DeweaveError(f"Cannot select by '{min(unknown)}'. Select by {', '.join(CELL)}.")
         # SQLite would take one of NumPy's integers for a blob, and match nothing.
         values = {key: value.item() if isinstance(value, np.generic) else value for key, value in only.items()}
-        return self.frame(
-            f"""SELECT algorithm, problem, dim, first_run + runs.seed - cells.seed AS run, {columns}
+        runs = self.frame(
+            f"""SELECT algorithm, problem, dim, first_run + runs.seed - cells.seed AS run, {columns}, runs.rowid AS id
             FROM cells JOIN setups ON setups.id = cells.setup CROSS JOIN runs ON {schema.RUN_OF_CELL}
             WHERE study = :study {"".join(f" AND {key} = :{key}" for key in only)} ORDER BY cells.id, runs.seed""",
             **values,
         )
+        return runs.drop_duplicates([*CELL, "id"], ignore_index=True).drop(columns="id")  # merged jobs may overlap
 
     def union(self, numbers: str) -> list[str]:
         """The items of the lists whose documents' numbers are given, joined by commas."""

@@ -34,13 +34,13 @@ def command(
     as_json: bool,
 ) -> None:
     """Run an algorithm, by name or TOML file, on a benchmark problem."""
-    from ..analysis.optima import beats_optimum, optimum_warning
     from ..compose.assembly import DEFAULT_BUDGET
     from ..core.arithmetic import real_number, whole_number
     from ..core.errors import DeweaveError, notices
     from ..core.limits import MAX_RUNS
     from ..problems.catalogue import problem as find_problem
     from ..problems.problem import target_value
+    from ..problems.resolution import beats_optimum, optimum_warning
     from ..solve.series import Series
 
     chosen = chosen_algorithm(algorithm, changes, without)

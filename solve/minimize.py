@@ -10,8 +10,9 @@ import numpy as np
 
 from ..compose.algorithm import Algorithm
 from ..compose.assembly import DEFAULT_BUDGET
-from ..core.errors import DeweaveError
+from ..core.errors import DeweaveError, notices
 from ..problems.foreign import as_problem
+from ..problems.resolution import beats_optimum, optimum_warning
 from .checkpoint import read_checkpoint, read_path
 from .evaluator import Evaluator
 from .history import history_frame, progress_bar, record_generation
@@ -179,6 +180,9 @@ def minimize(
     if task.constraints and not np.isnan(result.x).any():
         result.constr = evaluator.violations(result.x, polisher.components_at(result.x))
         result.constr_violation = result.maxcv = float(np.concatenate(result.constr).max(initial=0))
+    optimum = problem.optimum if problem and not (maximize or settings.noisy or result.violation) else None
+    if problem and optimum is not None and beats_optimum(result.fun - optimum, optimum):
+        notices.warning(optimum_warning(problem.name, result.fun - optimum, optimum))
     if history:
         result.history = history_frame(optimizer)
     return result

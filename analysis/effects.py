@@ -102,9 +102,9 @@ class Scores:
             speed, rate = change_among(cost, success, weights), rate_change(success, weights)
             if measure == "cost":
                 overall = overall_change(cost, ~success, math.log(MISS_PENALTY * self.budget), weights)
-            elif measure == "error" and self.success.any():
+            elif measure == "error" and np.unique(self.error[self.success]).size == 1:  # successes all score the target
                 overall = overall_change(error, success, self.error[self.success][0], weights)
-            elif self.anytime is not None:
+            elif measure == "anytime" and self.anytime is not None:
                 limits = float(np.nanmin(self.anytime)), math.log(self.budget)
                 overall, rough = bounded_change(scores, weights, limits), self.unsolved
             else:  # nothing limits the logarithm of an error that has not been seen

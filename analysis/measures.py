@@ -7,7 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Flags, Floats
-from .ties import precision, with_ties
+from ..problems.resolution import Resolution
+from .runs import with_repeats
+from .ties import with_ties
 
 MISS_PENALTY = 10  # budgets: the PAR10 of algorithm configuration
 _LARGEST = 1e300  # leaves room to add and subtract
@@ -24,11 +26,25 @@ def anytime_cost(runs: pd.DataFrame) -> Floats:
 
 
 def final_error(runs: pd.DataFrame) -> Floats:
-    """The errors on one problem, `with_ties`, but no less than the target: how far a run overshoots that is chance."""
-    target = float(runs["target"].iloc[0])
-    optimum = float(runs["optimum"].iloc[0]) if "optimum" in runs else math.nan
-    errors: Floats = np.fmax(with_ties(runs["error"].to_numpy(float), optimum, precision(target, optimum)), target)
+    """The errors on one problem, `with_ties`, but no less than the `error_floor`."""
+    repeats = (runs if "repeat" in runs else with_repeats(runs))["repeat"].to_numpy()
+    errors: Floats = np.fmax(with_ties(runs["error"].to_numpy(float), resolution(runs), repeats), error_floor(runs))
     return errors
+
+
+def resolution(runs: pd.DataFrame) -> Resolution:
+    """The least difference that counts among these runs on one problem."""
+    return Resolution.of(runs["error"], _optimum(runs), float(runs["target"].iloc[0]))
+
+
+def error_floor(runs: pd.DataFrame) -> float:
+    """The target, since how far a run overshoots it is chance. NaN if runs went on past a mere value to reach."""
+    went_on = "spent" in runs and not (runs["success"] & (runs["spent"] < runs["budget"])).any()
+    return math.nan if went_on and math.isnan(_optimum(runs)) else float(runs["target"].iloc[0])
+
+
+def _optimum(runs: pd.DataFrame) -> float:
+    return float(runs["optimum"].iloc[0]) if "optimum" in runs else math.nan
 
 
 def violations(runs: pd.DataFrame) -> Floats:

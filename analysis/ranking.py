@@ -16,7 +16,7 @@ from .significance import ALPHA
 # Beyond these sizes the textbook's approximations are close, or err on the safe side.
 _MOST_SHUFFLED = (200, 5)  # blocks, algorithms
 _SHUFFLES = 20_000
-_REVERSALS = (40, 250)  # batches, and the size of each
+_REVERSALS, _BATCH = 10_000, 250  # batches keep the memory small
 
 
 @attrs.frozen(eq=False)
@@ -25,6 +25,7 @@ class Ranking:
     blocks: int
     statistic: float  # chi-squared, corrected for ties
     p: float
+    test: str  # the one that gave p
     critical_difference: float  # the least difference of mean ranks that is significant among all pairs
 
 
@@ -35,7 +36,7 @@ def friedman(scores: pd.DataFrame, related: bool = False) -> Ranking:
     textbook's or, if that is larger, a permutation test's: four wins of four would else count as significant.
 
     Friedman's test takes the columns as independent, so copies of one would count as more evidence. If columns are
-    equal, or `related` as by `share_runs`, it must also pass a test that keeps neighbours in a ranking together.
+    equal, or `related` by identical runs, it must also pass a test that keeps neighbours in a ranking together.
     """
     blocks, count = scores.shape
     ranks = scores.rank(axis=1)
@@ -45,17 +46,19 @@ def friedman(scores: pd.DataFrame, related: bool = False) -> Ranking:
     sums = ranks.sum().sort_values(kind="stable")
     gaps, places = np.unique(sums.to_numpy()[1:] - sums.iloc[0], return_inverse=True)
     unit = math.sqrt(blocks * count * (count + 1) / 12)
-    p = scipy.stats.chi2.sf(statistic, count - 1)
+    p = {"the χ² distribution": scipy.stats.chi2.sf(statistic, count - 1)}
     p_pairs = scipy.stats.studentized_range.sf(gaps / unit, count, math.inf)
     critical = _critical_range(count) * unit
     if np.less_equal(scores.shape, _MOST_SHUFFLED).all():
         spreads, ranges = _by_chance(tuple(sorted(map(tuple, np.sort(centred).tolist()))))
-        p, p_pairs = max(p, _share_from(spreads, spread)), np.maximum(p_pairs, _share_from(ranges, gaps))
+        p["a permutation test"] = _share_from(spreads, spread)
+        p_pairs = np.maximum(p_pairs, _share_from(ranges, gaps))
         critical = max(critical, ranges[-round(ALPHA * _SHUFFLES)] + 0.5)  # sums of ranks move in halves
     if related or ranks.T.duplicated().any():
-        p = max(p, _share_of_reversals(centred, spread))
+        p["a test of reversed rankings, as some algorithms are not independent"] = _share_of_reversals(centred, spread)
     table = pd.DataFrame({"mean_rank": sums / blocks, "p": np.r_[np.nan, p_pairs[places]]})
-    return Ranking(table, blocks, statistic, float(p), float(critical / blocks))
+    test = max(p, key=p.__getitem__)
+    return Ranking(table, blocks, statistic, float(p[test]), test, float(critical / blocks))
 
 
 @functools.cache
@@ -75,8 +78,8 @@ def _by_chance(blocks: tuple[tuple[float, ...], ...]) -> tuple[Floats, Floats]:
 
 def _share_of_reversals(centred: Floats, spread: float) -> float:
     """How often the totals are spread as widely when each block's ranking is reversed, or not, by a coin."""
-    rng, (batches, size) = np.random.default_rng(0), _REVERSALS
-    totals = (rng.choice((-1.0, 1.0), (size, len(centred))) @ centred for _ in range(batches))
+    rng = np.random.default_rng(0)
+    totals = (rng.choice((-1.0, 1.0), (_BATCH, len(centred))) @ centred for _ in range(_REVERSALS // _BATCH))
     return float(np.mean([(batch**2).sum(axis=1) >= spread for batch in totals]))
 
 
@@ -97,11 +100,6 @@ def standings(runs: pd.DataFrame) -> pd.DataFrame:
     block = CASE if runs.groupby(CASE).ngroups > 1 else ["repeat"]
     scores = pd.concat(cases).pivot_table(index=block, columns="algorithm", values="rank", sort=False)
     return scores.reindex(columns=names).dropna()
-
-
-def share_runs(runs: pd.DataFrame) -> bool:
-    """Whether two algorithms of a `load_runs` frame gave the very same run, as when a swept key has no effect."""
-    return bool(runs.duplicated([*CASE, "seed", "instance", "evaluations", "error", "anytime"]).any())
 
 
 def _handicaps(runs: pd.DataFrame) -> Floats:

@@ -16,8 +16,7 @@ def load_runs(folder: Path, study: str | None) -> pd.DataFrame:
     anytime, cells = results.load_anytime(folder, study), results.load_cells(folder, study)
     cell, swept = ["algorithm", *CASE], (" (swept)", "")
     runs = runs.merge(anytime, on=[*cell, "run", "seed"], suffixes=swept)
-    runs = runs.merge(cells[[*cell, "optimum"]], on=cell, suffixes=swept)
-    return runs.drop_duplicates([*cell, "seed", "instance"], ignore_index=True)  # merged jobs may overlap
+    return runs.merge(cells[[*cell, "optimum"]], on=cell, suffixes=swept)
 
 
 def with_repeats(runs: pd.DataFrame) -> pd.DataFrame:

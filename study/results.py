@@ -200,6 +200,15 @@ def lowest_errors(folder: Folder, study: str) -> pd.DataFrame:
             WHERE study = :study AND error < 0 AND optimum IS NOT NULL GROUP BY problem, dim ORDER BY min(cells.id)""")
 
 
+def has_identical_runs(folder: Folder, study: str) -> bool:
+    """Whether two algorithms took the same course to the same feasible point, as when a swept key has no effect."""
+    with opened(folder, study) as view:
+        return not view.frame(f"""
+            SELECT problem FROM cells JOIN setups ON setups.id = cells.setup CROSS JOIN runs ON {schema.RUN_OF_CELL}
+            WHERE study = :study AND error < 1e308 GROUP BY problem, dim, runs.seed, runs.instance, best_x, curve
+            HAVING count(DISTINCT algorithm) > 1 LIMIT 1""").empty
+
+
 def _with_factor_columns(frame: pd.DataFrame) -> pd.DataFrame:
     codes, texts = pd.factorize(frame.pop("factors"))
     factors = pd.DataFrame([json.loads(text) for text in texts]).iloc[codes].reset_index(drop=True)

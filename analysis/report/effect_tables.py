@@ -65,13 +65,14 @@ def _case_table(name: str, effects: pd.DataFrame, summary: pd.DataFrame, referen
         parts: Row = [bold_if(effect.speed_verdict in ("slower", "faster"), slowdown), rate]
         feasibility = estimate(numbers.points, effect.feasible_change, effect.feasible_low, effect.feasible_high)
         p = effect.p_holm if verdict in ("worse", "better") else min(effect.p_holm, effect.speed_p_holm)
+        mark = " rough" * bool(effect.rough or p < effect.p_holm)  # as the interval that it comes from
         return [
             effect.change,
             *(achieved(effect.variant) if single else []),
             bold_if(verdict in ("worse", "better"), ratio + (f", {effect.measure}" if len(measures) > 1 else "")),
             *(parts if solved else []),
             *[feasibility] * limited,
-            *(numbers.p_value(p), verdict, effect.note),
+            *(numbers.p_value(p) + mark, verdict, effect.note),
         ]
 
     own = [*["Feasible"] * limited, "Successes", *(_OWN[measure] for measure in measures)] if single else []
@@ -96,7 +97,7 @@ def _case_table(name: str, effects: pd.DataFrame, summary: pd.DataFrame, referen
             aimed and "anytime" not in measures
         )
     if solved or limited or effects["rough"].any():
-        reading += f" {numbers.ROUGH}."
+        reading += f" {numbers.ROUGH}, and the p-value and verdict that follow from it are rough too."
     if "error" in measures and (cells["feasible"] < cells["runs"]).any() and limited:
         reading += " An infeasible run counts as 10 to 20 times the largest error, by its violation."
     return Table(
@@ -124,18 +125,25 @@ def _overview_table(effects: pd.DataFrame) -> Table:
         cost = float(np.exp(np.log(rows.loc[rows["measure"].isin(["cost", "anytime"]), "ratio"]).mean()))
         counts = worse, slower, len(rows) - worse - slower - faster - better, faster, better
         order = better + faster - worse - slower, -np.nan_to_num(cost, nan=1)
-        tallies.append((order, [str(change), *map(str, counts), numbers.ratio(cost)]))
+        tallies.append((order, [f"{change}{_marks(rows).max()}", *map(str, counts), numbers.ratio(cost)]))
     if kind != "step":
         tallies.sort(key=lambda tally: tally[0])
     return Table(
         f"effects-{kind}",
         f"{KINDS[kind]} on all problems: how often each verdict was given, and the geometric mean of the cost ratios "
         f"on the problems that were measured by cost. {_READINGS[kind]} Verdicts are corrected within each problem, "
-        "and not for the number of problems.",
+        "and not for the number of problems. A change is marked as rough if one of its verdicts is.",
         ["Change", "Worse", "Slower", "Neither", "Faster", "Better", "Cost ratio"],
         "lrrrrrr",
         [[row for _, row in tallies]],
     )
+
+
+def _marks(effects: pd.DataFrame) -> "pd.Series[str]":
+    """The words to add to each verdict that follows from a rough interval."""
+    said = verdicts(effects)
+    is_rough = said.isin(["slower", "faster"]) | (said.isin(["worse", "better"]) & effects["rough"])
+    return is_rough.map({True: ", rough", False: ""})
 
 
 def effects_headline(effects: pd.DataFrame) -> Iterator[str]:
@@ -146,7 +154,8 @@ def effects_headline(effects: pd.DataFrame) -> Iterator[str]:
         yield f"{KINDS[kind]} on {cases} problems, with no correction for their number."
         for words in (HARMFUL, HELPFUL):
             counts = effects.loc[said.isin(words), "change"].value_counts()
-            if found := [f"{change} (on {count})" for change, count in counts.items()]:
+            marks = _marks(effects).groupby(effects["change"].where(said.isin(words))).max()
+            if found := [f"{change} (on {count}{marks[str(change)]})" for change, count in counts.items()]:
                 yield f"{words[0].capitalize()} or {words[1]}: {listed(found)}."
     else:
         yield f"{KINDS[kind]} on {case_title(tuple(effects[CASE].iloc[0]))}."
@@ -155,8 +164,8 @@ def effects_headline(effects: pd.DataFrame) -> Iterator[str]:
             ratios, measures = (
                 (rows["ratio"], rows["measure"].map(NOUNS)) if overall else (rows["speed_ratio"], repeat("evaluations"))
             )
-            sizes = zip(rows["change"], map(numbers.ratio, ratios), measures, strict=False)
-            if found := [f"{change} ({ratio} times the {measure})" for change, ratio, measure in sizes]:
+            sizes = zip(rows["change"], map(numbers.ratio, ratios), measures, _marks(rows), strict=False)
+            if found := [f"{change} ({ratio} times the {measure}{mark})" for change, ratio, measure, mark in sizes]:
                 yield f"{verdict.capitalize()}{'' if overall else ' when successful'}: {listed(found)}."
     clear = set(effects.loc[said.isin(HARMFUL + HELPFUL), "change"])
     if rest := [change for change in effects["change"].unique() if change not in clear]:

@@ -14,7 +14,8 @@ from ..audit import Evidence, is_audit
 from ..contrasts import Design
 from ..crossing import Cross, crosses
 from ..effects import effects
-from ..ranking import Ranking, friedman, share_runs, standings
+from ..leaders import with_leaders
+from ..ranking import Ranking, friedman, standings
 from ..runs import CASE, load_runs
 from ..summary import summarise
 
@@ -36,18 +37,19 @@ class Findings:
         self.audit = Evidence.read(folder, self.study) if is_audit(notes, str(folder)) else None
         cell = ["algorithm", *CASE]
         means = self.runs.groupby(cell, as_index=False)["anytime"].mean()
-        self.summary = summarise(self.runs).merge(self.cells[[*cell, "constrained"]]).merge(means)
+        summary = summarise(self.runs).merge(self.cells[[*cell, "constrained"]]).merge(means)
         finished = set(self.runs["algorithm"])
         self.algorithms: list[str] = [name for name in self.cells["algorithm"].unique() if name in finished]
-        self.cases: list[Case] = list(dict.fromkeys(zip(self.summary["problem"], self.summary["dim"], strict=True)))
+        self.cases: list[Case] = list(dict.fromkeys(zip(summary["problem"], summary["dim"], strict=True)))
         self.baseline = self.algorithms[0] if baseline is None else known_name(baseline, self.algorithms)
         if self.baseline not in self.algorithms:
             raise DeweaveError(f"{folder}: --baseline: '{baseline}' has no runs. {suggest(baseline, self.algorithms)}")
+        self.summary = with_leaders(summary, self.runs, self.baseline)
 
     @functools.cached_property
     def ranking(self) -> Ranking | None:
         scores = standings(self.runs)
-        return friedman(scores, share_runs(self.runs)) if min(scores.shape) > 1 else None
+        return friedman(scores, results.has_identical_runs(self.folder, self.study)) if min(scores.shape) > 1 else None
 
     @functools.cached_property
     def effects(self) -> list[pd.DataFrame]:

@@ -57,8 +57,8 @@ def brief_table(found: Findings) -> Table:
 
     def row(cell: Any) -> Row:
         costs = [numbers.successes(cell), numbers.count(cell.ert)] if aimed else []
-        errors = map(numbers.scientific, (cell.median_error, cell.mean_error, cell.sd_error))
-        return [cell.algorithm, *[numbers.feasible(cell)] * limited, *costs, *errors]
+        errors = [numbers.scientific(error, cell.digits) for error in (cell.median_error, cell.mean_error)]
+        return [cell.algorithm, *[numbers.feasible(cell)] * limited, *costs, *errors, numbers.scientific(cell.sd_error)]
 
     header = ["Problem", "D", "Algorithm", *["Feasible"] * limited, *["Successes", "ERT"] * aimed]
     header += ["Median error", "Mean error", "SD"]

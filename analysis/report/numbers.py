@@ -8,6 +8,7 @@ from .table import Cell
 
 DASH = "–"
 ROUGH = "A rough interval may miss the truth more often than its level says"
+TIES = "Errors tie if they differ by round-off or, where the optimum is known, by less than the target."
 
 
 def count(value: float) -> str:
@@ -18,10 +19,10 @@ def fixed(value: float, places: int = 2) -> str:
     return f"{value:.{places}f}".replace("-", "−") if math.isfinite(value) else _not_finite(value)
 
 
-def scientific(value: float) -> str:
+def scientific(value: float, digits: int = 3) -> str:
     if not math.isfinite(value):
         return _not_finite(value)
-    return f"{value:.2e}".replace("-", "−") if value else "0"
+    return f"{value:.{digits - 1}e}".replace("-", "−") if value else "0"
 
 
 def ratio(value: float) -> str:

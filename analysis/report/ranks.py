@@ -34,10 +34,11 @@ def rank_exhibits(ranking: Ranking, blocks: str) -> Iterator[Table | Plot]:
     yield Table(
         "ranks",
         f"Friedman ranks over {ranking.blocks} {blocks} (χ² = {ranking.statistic:.2f}, "
-        f"p {p.replace('<', '< ') if '<' in p else f'= {p}'}), and Nemenyi's test against the best, "
+        f"p {p.replace('<', '< ') if '<' in p else f'= {p}'} by {ranking.test}), "
+        "and Nemenyi's test against the best, "
         f"which is corrected for all pairs and bold below {ALPHA}. "
         "Successful runs are ordered by their evaluations, then the feasible ones by their errors, and the rest by "
-        "their violations. Errors tie if they differ by round-off or by less than the target. "
+        f"their violations. {numbers.TIES} "
         "On each problem, a higher share of feasible runs counts first.",
         ["Algorithm", "Mean rank", "p (Nemenyi)"],
         "lrr",

@@ -1,20 +1,18 @@
 """The tables of what each algorithm achieved, and of how the baseline fares against the others."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..comparison import RESULTS, TESTS, compare, win_tie_loss
-from ..measures import MISS_PENALTY, final_error, graded_error, penalised_cost
+from ..measures import MISS_PENALTY, graded_error, penalised_cost
 from ..runs import CASE
 from ..significance import ALPHA
-from ..summary import mean_and_sd
-from ..ties import precision, round_off
 from . import numbers
 from .findings import Findings, case_title
-from .numbers import DASH, bold_if
+from .numbers import DASH, TIES, bold_if
 from .table import Cell, Row, Table, headed
 
 Duels = dict[str, pd.DataFrame]  # by measure, frames from `compare`
@@ -24,10 +22,9 @@ _MOST_ACROSS = 10
 _LONGEST_OPEN_TABLE = 40
 _SIGNS = dict(zip(RESULTS, "+≈−", strict=True))
 _TEST_NAMES = ("Welch", "Rank-sum", "Signed-rank")
-_TIES = "Errors count as equal if they lie below the target, or differ by less than it or by round-off."
 _MEASURES = (
     f"Cost is the evaluations to the target, a miss counting as {MISS_PENALTY} budgets. "
-    f"{_TIES} Infeasible runs come last, by their violations."
+    f"{TIES} Infeasible runs come last, by their violations."
 )
 
 
@@ -42,7 +39,7 @@ def baseline_duels(found: Findings) -> Duels:
 
 def result_tables(found: Findings, duels: Duels) -> Iterator[Table]:
     """With several problems and algorithms, the long summary gives way to tables with a column for each algorithm."""
-    summary = _with_best(found)
+    summary = _without_beaten(found.summary, duels.get("error"), found.baseline)
     wide = len(found.cases) > 1 and len(found.algorithms) > 1
     if not found.constrained.empty:
         yield _feasibility_table(found.constrained)
@@ -50,7 +47,7 @@ def result_tables(found: Findings, duels: Duels) -> Iterator[Table]:
         caption = "Mean evaluations of the successful runs (%SD) [successes]. Bold: the least expected running time."
         aimed = summary[summary["target"].notna()]
         yield from _wide_tables(found, aimed, "evaluations", caption, _evaluations_cell, duels.get("cost"))
-        caption = f"Final error, mean ± SD. Bold: the least mean. {_TIES}"
+        caption = f"Final error, mean ± SD. Bold: the least mean, and its ties. {TIES}"
         yield from _wide_tables(found, summary, "errors", caption, _error_cell, duels.get("error"))
     yield _summary_table(summary, folded=wide)
 
@@ -104,22 +101,15 @@ def significance_tables(found: Findings, duels: Duels) -> Iterator[Table]:
     )
 
 
-def _with_best(found: Findings) -> pd.DataFrame:
-    """The summary with the flags `fastest` and `nearest`, for the least ERT and the least mean error of each case."""
-    summary = found.summary
-    nearest = {case: _nearest(runs) for case, runs in found.runs.groupby(CASE)}
-    return summary.assign(
-        fastest=np.isfinite(summary["ert"]) & (summary["ert"] == summary.groupby(CASE)["ert"].transform("min")),
-        nearest=[cell.algorithm in nearest[cell.problem, cell.dim] for cell in _records(summary)],
-    )
-
-
-def _nearest(runs: pd.DataFrame) -> list[object]:
-    """The algorithms whose mean error on one problem is the least, or ties with it."""
-    means = pd.Series(final_error(runs)).groupby(runs["algorithm"].to_numpy()).agg(lambda own: mean_and_sd(own)[0])
-    means, target, optimum = means[np.isfinite(means)], runs["target"].iloc[0], float(runs["optimum"].iloc[0])
-    least, wanted = float(means.min()), precision(target, optimum)
-    return [name for name, mean in means.items() if mean - least < max(wanted, round_off(least, mean, optimum))]
+def _without_beaten(summary: pd.DataFrame, duels: pd.DataFrame | None, baseline: str) -> pd.DataFrame:
+    """Take the mark `nearest` from a mean that only ties with the least, if it loses a test to another that has it."""
+    cells = summary.set_index(["algorithm", *CASE])
+    nearest, beaten = cells["nearest"].to_dict(), set()
+    for duel in [] if duels is None else _records(duels[duels["rank_sum"] != "tie"]):
+        own, rival = ((name, duel.problem, duel.dim) for name in (baseline, duel.algorithm))
+        if nearest[own] and nearest[rival]:
+            beaten.add(rival if duel.rank_sum == "win" else own)
+    return summary.assign(nearest=summary["lowest"] | (summary["nearest"] & ~cells.index.isin(beaten)))
 
 
 def _feasibility_table(summary: pd.DataFrame) -> Table:
@@ -148,8 +138,8 @@ def _summary_table(summary: pd.DataFrame, folded: bool) -> Table:
             numbers.fixed(cell.percent_sd, 1),
             bold_if(cell.fastest, numbers.count(cell.ert)),
         ]
-        errors = map(numbers.scientific, (cell.mean_error, cell.sd_error, cell.median_error))
-        return [cell.algorithm, *(costs if aimed else []), *errors]
+        mean, median = (numbers.scientific(error, cell.digits) for error in (cell.mean_error, cell.median_error))
+        return [cell.algorithm, *(costs if aimed else []), mean, numbers.scientific(cell.sd_error), median]
 
     caption = (
         "Mean evaluations and their SD as a percentage are of the successful runs. The expected running time (ERT) "
@@ -207,7 +197,8 @@ def _evaluations_cell(cell: Any) -> tuple[Cell, str]:
 
 
 def _error_cell(cell: Any) -> tuple[Cell, str]:
-    return bold_if(cell.nearest, numbers.scientific(cell.mean_error)), f"± {numbers.scientific(cell.sd_error)}"
+    mean = numbers.scientific(cell.mean_error, cell.digits)
+    return bold_if(cell.nearest, mean), f"± {numbers.scientific(cell.sd_error)}"
 
 
 def _tally_rows(duels: pd.DataFrame) -> list[Row]:
@@ -217,7 +208,8 @@ def _tally_rows(duels: pd.DataFrame) -> list[Row]:
 
 def _test_row(duel: Any) -> Row:
     p_values = [getattr(duel, f"{test}_p") for test in TESTS]
-    sizes = map(numbers.fixed, (duel.a12, duel.hedges_g))
+    g = duel.hedges_g if math.isfinite(duel.hedges_g) else math.nan  # each side's runs all tie, so it has no unit
+    sizes = map(numbers.fixed, (duel.a12, g))
     return [duel.algorithm, *(bold_if(p < ALPHA, numbers.p_value(p)) for p in p_values), *sizes]
 
 

@@ -150,16 +150,19 @@ def headline(found: Findings) -> list[list[str]]:
 
 def cautions(found: Findings) -> Iterator[str]:
     """What a reader must know before trusting the rest."""
-    if len(found.runs) < (planned := found.cells["runs"].sum()):
-        yield f"Only {len(found.runs):,} of {planned:,} runs have finished. Short runs finish first, which may flatter."
+    if (finished := found.cells["finished"].sum()) < (planned := found.cells["runs"].sum()):
+        yield f"Only {finished:,} of {planned:,} runs have finished. Short runs finish first, which may flatter."
     yield from optimum_warnings(found.folder, found.study)
     if unshared := len(found.runs) - len(on_shared_instances(found.runs)):
         yield (
             f"{unshared:,} runs are on instances that some algorithm has not met. Tests, ranks and anytime scores use "
-            "the instances that the algorithms share; means and curves use all."
+            "the instances that the algorithms share; means and curves use all, so none is bold on those problems."
         )
     if failed := found.runs["failure"].count():
-        yield f"{failed:,} runs ended in an exception or a crash. They count as misses."
+        yield (
+            f"{failed:,} runs ended in an exception or a crash. They count as misses of every target. Their errors, "
+            "also in tests and ranks, are those that they had reached by then."
+        )
     if infeasible := (found.runs["violation"] > 0).sum():
         yield f"{infeasible:,} runs found no feasible point. They count as misses, with an infinite error."
     if (vouched := found.cells[found.cells["vouched"] > 0]).size:

@@ -1,14 +1,17 @@
 """Reports of merged jobs that share their seeds and differ in their instance."""
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 from scipy import stats
 
 import deweave
+from deweave.analysis.report.effect_tables import effects_headline
 from deweave.analysis.report.findings import Findings
 from deweave.analysis.report.result_tables import baseline_duels
 from deweave.analysis.report.write import cautions, sections
 from deweave.cli.main import main
+from deweave.study.results import has_identical_runs
 
 QUIET = {"workers": 0, "engine": "python", "progress": False}
 
@@ -34,6 +37,7 @@ def test_tests_and_ranks_pair_by_seed_and_instance_and_leave_out_an_unshared_ins
     assert duel.rank_sum_p == pytest.approx(stats.mannwhitneyu(*pairs).pvalue)
     assert found.ranking.blocks == 12
     assert any("4 runs are on instances" in text for text in cautions(found))
+    assert not found.summary[["nearest", "fastest"]].any(axis=None)
 
 
 def test_algorithms_that_share_no_instance_are_not_compared(tmp_path):
@@ -44,6 +48,18 @@ def test_algorithms_that_share_no_instance_are_not_compared(tmp_path):
 def test_a_run_that_two_jobs_name_counts_once(tmp_path):
     found = merged(tmp_path, studies(tmp_path, {"instance": 1}, {"instance": "each"}))
     assert found.ranking.blocks == found.summary["runs"][0] == 7
+    assert len(deweave.load_results(tmp_path / "all")) == 14
+    assert not [*cautions(found)]
+
+
+@pytest.mark.parametrize(("second", "identical"), [("jade", False), ({"name": "copy", "extends": "jde"}, True)])
+def test_runs_are_identical_only_if_they_took_the_same_course(tmp_path, second, identical):
+    """Every run ends at the same error, and reaches no target."""
+    problem = {"name": "plateau", "use": lambda x: max(300.0, 1e4 * x @ x), "bounds": [-1, 1], "optimum": 0}
+    keys = {"algorithms": ["jde", second], "problems": [problem], "dims": 5, "runs": 2, "budget": 3000}
+    deweave.run_study(deweave.Study.define(**keys), tmp_path, **QUIET)
+    assert set(deweave.load_results(tmp_path)["error"]) == {300}
+    assert has_identical_runs(tmp_path, "study") == identical
 
 
 def test_a_merged_sweep_has_a_block_for_each_seed_and_instance(tmp_path):
@@ -59,4 +75,10 @@ def test_a_merged_ablation_has_a_pair_for_each_seed_and_instance(tmp_path):
         deweave.ablate("jde", [problem], 2, out=tmp_path / str(instance), runs=3, budget=200, only="crossover", **QUIET)
     found = merged(tmp_path, [tmp_path / "1", tmp_path / "2"])
     assert found.effects[0]["runs"].item() == 6
-    assert "rough" in sections(found)["Ablation"][0].rows[1][3].text
+    table = sections(found)["Ablation"][0]
+    assert all("rough" in table.rows[1][table.header.index(column)].text for column in ("Ratio", "p (Holm)"))
+    significant = found.effects[0].assign(verdict="worse")
+    assert ", rough)" in " ".join(effects_headline(significant))
+    assert "(on 2, rough)" in " ".join(
+        effects_headline(pd.concat([significant, significant.assign(dim=3)], ignore_index=True))
+    )

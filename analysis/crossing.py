@@ -27,7 +27,7 @@ class Family:
     name: str
     grid: Floats  # [block, combination]
     controls: dict[str, Floats]  # its algorithms outside the grid, by what their names add to the family's
-    limits: tuple[float, float] = (0.0, 0.0)  # the same for the best run, and for one that reaches no target
+    limits: tuple[float, float] = (0.0, 0.0)  # the log costs of the best run, and of one that reaches no target
     runs: int = 1  # of each algorithm
     has_control: bool = False
 
@@ -54,7 +54,10 @@ class Family:
 
 @attrs.frozen(eq=False)
 class Cross:
-    """Families that sweep the same levels of two keys or more. If there are several, the last is their mean."""
+    """Families that sweep the same levels of two keys or more.
+
+    If there are several, and all or none of them have a control, the last is their mean.
+    """
 
     levels: pd.DataFrame  # a row for each combination, and a column of texts for each key
     by_blocks: dict[str, list[Family]]  # with "seeds" as the independent repeats and, if there are enough, "problems"
@@ -131,7 +134,8 @@ def crosses(runs: pd.DataFrame, cells: pd.DataFrame) -> Iterator[Cross]:
                 families = [
                     _family(name, means[members], grid, limits, len(costs)) for name, (grid, members) in found.items()
                 ]
-                by_blocks[blocks] = [*families, _mean(families)] if families[1:] else families
+                references_alike = len({family.has_control for family in families}) == 1
+                by_blocks[blocks] = [*families, _mean(families)] if families[1:] and references_alike else families
         if by_blocks:
             yield Cross(levels, by_blocks)
 
@@ -182,5 +186,5 @@ def _mean(families: list[Family]) -> Family:
         {name: np.mean([family.controls[name] for family in families], axis=0) for name in shared},
         tuple(np.mean([family.limits for family in families], axis=0)),
         families[0].runs,
-        any(family.has_control for family in families),
+        families[0].has_control,
     )

@@ -120,6 +120,7 @@ def error_ratio(rng, runs, shape):
     unlike, alike = (scores.estimate(Contrast.between(before, "2", "", "off")) for before in "01")
     return {
         marked("Ratio", unlike["rough"]): missed((unlike["low"], unlike["high"]), 1),
+        marked("Test of a ratio of 1", unlike["rough"]): unlike["p"] < ALPHA,
         "Test of equal variants": alike["p"] < ALPHA,
     }
 
@@ -184,6 +185,21 @@ def sweep(rng, runs, problems, rates, control):
         "Leader, rough": missed(family.ratio([leader])[1:], math.exp(logs[leader])),
         "SD, rough": missed(spread[1:], logs.std()),
         "Share, rough": missed(shares[0, 1:], logs[::2].var() / logs.var()),
+    }
+
+
+def sweep_of_families(rng, runs, rates):
+    """Two families, each with two controls. Key a and the second control set the share of runs that are solved."""
+    frame, truths = _scored_runs(rng, runs, 1, [*np.repeat(rates, 2), *rates] * 2)
+    frame["algorithm"] = frame["algorithm"].astype(str)
+    levels = {"a": [0, 0, 1, 1, None, None] * 2, "b": [0, 1, 0, 1, None, None] * 2}
+    cells = pd.DataFrame({"algorithm": map(str, range(12)), "family": np.repeat(["x", "y"], 6), **levels})
+    (cross,) = crosses(frame, cells)
+    (first, _, mean), truth = cross.families, BUDGET ** (truths[4] - truths[5])
+    rough = has_unsolved_problem(frame)
+    return {
+        marked("Second control", rough): missed(first.control_ratios()["5"][1:], truth),
+        marked("Mean of families", rough): missed(cross.level_effects(mean, "a")["1"][1:], truth),
     }
 
 
@@ -275,6 +291,7 @@ SIMULATIONS = {
     "anytime score": (anytime, grid(runs=[5, 25], problems=[2], rates=SOLVED_SHARES)),
     "sweep, over seeds": (sweep, grid(runs=[5, 25], problems=[1], rates=SOLVED_SHARES, control=[False])),
     "sweep, with a control": (sweep, grid(runs=[25], problems=[2], rates=SOLVED_SHARES[1:4], control=[True])),
+    "sweep, families": (sweep_of_families, grid(runs=[5, 25], rates=SOLVED_SHARES[1:])),
     "sweep, over problems": (sweep_over_problems, grid(problems=[8, 25], share=[0.1])),
     "audit": (audited, grid(runs=[25], trapped=[0, 0.05])),
     "tuning": (tuning, grid(runs=[5, 25], problems=[1, 8], rates=[(1, 0.95), (1, 0.8), (0.5, 0.5), (0.1, 0)])),
@@ -282,16 +299,18 @@ SIMULATIONS = {
     "reproduction, evaluations": (reproduced_cost, grid(runs=[5, 25], rate=[1, 0.9, 0.5, 0.1])),
     "reproduction, errors": (reproduced_error, grid(runs=[5, 25], decades=[0.3, 1, 3])),
 }
-SLOW = (anytime, sweep, sweep_over_problems, audited)  # these get an eighth of the studies
+SLOW = (anytime, sweep, sweep_of_families, sweep_over_problems, audited)  # these get an eighth of the studies
+FEWEST_GIVEN = 10  # a figure that fewer studies give has no rate
 
 
 def error_rates(simulation, setting, studies, seed=0):
-    """For each statistic, the share of all the studies in which it is given and wrong."""
-    rng, errors = np.random.default_rng(seed), defaultdict(int)
+    """For each statistic, the share in which it is wrong, among the studies that give it."""
+    rng, errors = np.random.default_rng(seed), defaultdict(list)
     for _ in range(studies):
         for statistic, wrong in simulation(rng, **setting).items():
-            errors[statistic] += bool(wrong)
-    return {statistic: count / studies for statistic, count in errors.items()}
+            if wrong is not None:
+                errors[statistic].append(wrong)
+    return {statistic: np.mean(wrong) for statistic, wrong in errors.items() if len(wrong) >= FEWEST_GIVEN}
 
 
 def main():

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from deweave.analysis.crossing import Cross, Family, crosses
 from deweave.analysis.report.sweeps import sweep_exhibits
@@ -87,3 +88,18 @@ def test_unfinished_runs_and_problems_of_unknown_optimum_are_left_out():
     assert [cell.text.partition(" (")[0] for cell in levels.rows[0]] == ["a", "0", "0.905"]
     assert [cell.text for cell in leaders.rows[0]][:3] == ["host", "1", "0"]
     assert not [*crosses(runs[runs["algorithm"] != runs["algorithm"].iloc[0]], cells)]
+
+
+def test_families_with_and_without_a_control_have_no_mean():
+    (cross,) = crosses(*made_up({"one": {None: 0.0} | grid(TRUTH), "two": grid(TRUTH)}, 1, 3, noise=1e-6))
+    assert [family.name for family in cross.families] == ["one", "two"]
+
+
+@pytest.mark.parametrize(("has_control", "unseen"), [(True, (2, 1.8)), (False, (2.2 / 2, 1.8 / 2))])
+def test_the_ends_of_a_ratio_are_students_margin_and_wilsons_in_squares(has_control, unseen):
+    """Against the rest of the grid, which is half of it and lies at -0.2, a run's move counts half."""
+    logs = np.array([0.1, 0.2, 0.3])
+    family = Family("", np.c_[logs, -logs], {}, limits=(-1, 2), runs=3, has_control=has_control)
+    student, wilson = stats.t.isf(0.025, 2) * stats.sem(logs), 1 / (1 + 3 / stats.norm.isf(0.025) ** 2)
+    down, up = np.hypot(student, wilson * np.array(unseen))
+    assert np.log(family.ratio([0])) == pytest.approx([0.2, 0.2 - down, 0.2 + up])

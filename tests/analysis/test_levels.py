@@ -39,5 +39,5 @@ def test_no_more_than_one_study_in_twenty_is_misled(name, setting):
 )
 def test_intervals_hold_when_a_run_is_now_and_then_trapped(name, setting, statistic):
     """Of five runs, none is trapped in most studies."""
-    rates = LEVELS["error_rates"](LEVELS[name], {"runs": 5, "problems": 1, "rates": (1, 0.9)} | setting, 50)
-    assert rates[statistic] <= stats.binom.isf(0.001, 50, 0.05) / 50
+    rates = LEVELS["error_rates"](LEVELS[name], {"runs": 5, "problems": 1, "rates": (1, 0.9)} | setting, 200)
+    assert rates[statistic] <= stats.binom.isf(0.001, 200, 0.05) / 200

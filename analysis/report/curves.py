@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
+from ...problems.resolution import beats_optimum
 from ...study.results import load_curves, load_targets
-from ..optima import beats_optimum
 from ..profiles import convergence_band, runtime_ecdf
+from ..runs import CASE
 from .figure import Plot, add_legend, evaluations_axis, line_styles, panels, titles
 from .findings import Case, Findings, case_title
 
@@ -26,7 +27,7 @@ def convergence_plots(found: Findings) -> Iterator[Plot]:
         yield Plot(
             f"convergence-{page}",
             "The best error so far: the median of all runs, in a band from the first to the third quartile. "
-            "A dotted line marks any target.",
+            "A dotted line marks any target on the axis. Negative values are drawn above the lowest in their panel.",
             functools.partial(_draw_convergence, found=found, cases=found.cases[start : start + _PANELS]),
         )
 
@@ -58,10 +59,17 @@ def _convergence_panel(axes: Axes, found: Findings, case: Case) -> None:
     target, optimum = (found.settings[case][key] for key in ("target", "optimum"))
     bands = {name: convergence_band(curves) for name, curves in found.load(load_curves, case)}
     values = np.concatenate([[], *(band.to_numpy().ravel() for band in bands.values())])
+    if np.isnan(values).all():
+        axes.text(0.5, 0.5, "Most runs have no\nfeasible, finite value", ha="center", va="center")
+        axes.set(xticks=[], yticks=[])
+        return
+    label, lowest = "Value" if math.isnan(optimum) else "Error", float(np.nanmin(values))
+    # An error just below zero is rounding. Other negative numbers need a new zero for the logarithmic axis.
+    if lowest < 0 and (math.isnan(optimum) or beats_optimum(lowest, optimum)) and np.nanmax(values) > lowest:
+        bands = {name: band - lowest for name, band in bands.items()}
+        label, values, target = f"{label} − lowest", values - lowest, target - lowest
     positive = values[values > 0]
-    # An error just below zero is rounding, but a value without an optimum may be anything.
-    lowest = float(np.nanmin(values, initial=0.0))
-    logarithmic = positive.size > 0 and not (lowest < 0 if math.isnan(optimum) else beats_optimum(lowest, optimum))
+    logarithmic = positive.size > 0
     if logarithmic:
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(LogLocator(numticks=6))
@@ -76,20 +84,22 @@ def _convergence_panel(axes: Axes, found: Findings, case: Case) -> None:
         end = max(end, min(band.index[-1], 1.1 * changes[-1]))
     if target > 0 or not (logarithmic or math.isnan(target)):
         axes.axhline(target, color="black", linewidth=0.6, linestyle=":")
-    axes.set(xlim=(0, end), ylabel="Value" if math.isnan(optimum) else "Error")
+    axes.set(xlim=(0, end), ylabel=label)
     axes.grid(axis="y")
     evaluations_axis(axes)
 
 
 def _draw_ecdfs(figure: Figure, found: Findings, groups: Sequence[Sequence[Case]]) -> None:
     styles = line_styles(found.shown)
+    failed = found.runs.dropna(subset="failure").groupby(["algorithm", *CASE])["run"].agg(list).to_dict()
     for axes, cases in zip(panels(figure, len(groups)), groups, strict=True):
         dim, budget = cases[0][1], max(found.settings[case]["budget"] for case in cases)
         grid = np.geomspace(1, max(2, budget), _ECDF_POINTS)
         hits: dict[str, list[pd.DataFrame]] = {}
         for case in cases:
             for name, targets in found.load(load_targets, case):
-                hits.setdefault(name, []).append(targets[["evaluations"]])
+                is_sound = ~targets["run"].isin(failed.get((name, *case), ()))  # as in the anytime score
+                hits.setdefault(name, []).append(targets[["evaluations"]].where(is_sound, axis=0))
         shares = {name: runtime_ecdf(pd.concat(frames), grid) for name, frames in hits.items()}
         for name, share in shares.items():
             axes.plot(grid / dim, share, drawstyle="steps-post", **styles[name])

@@ -16,7 +16,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
-from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator, ScalarFormatter
 from matplotlib.transforms import Bbox
 
 from .labels import labels
@@ -108,6 +108,11 @@ def evaluations_axis(axes: Axes) -> None:
 
 def _lay_out(figure: Figure) -> Bbox | None:
     """Place the panels. If some text still passes the figure's edge, return a frame in inches that holds it too."""
+    for axes in figure.axes:
+        if isinstance(axes.yaxis.get_major_formatter(), ScalarFormatter):
+            axes.get_yticklabels()  # sets the offset
+            if axes.yaxis.get_major_formatter().get_offset():  # a common factor would lie under the title
+                axes.yaxis.set_major_formatter("{x:.12g}")
     engine = ConstrainedLayoutEngine()
     engine.execute(figure)
     if _wrap_titles(figure):

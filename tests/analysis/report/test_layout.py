@@ -11,9 +11,12 @@ from matplotlib.figure import Figure
 
 import deweave
 from deweave.analysis.ranking import friedman
+from deweave.analysis.report.curves import convergence_plots, ecdf_plots
 from deweave.analysis.report.figure import WIDTH, Plot, panels
+from deweave.analysis.report.findings import Findings
 from deweave.analysis.report.labels import labels
 from deweave.analysis.report.ranks import rank_exhibits
+from deweave.analysis.report.write import sections
 
 SWEPT = [f"de-rand-1-bin (population={n}; control.f={f}; repair=reflect)" for n in (10, 20) for f in (0.5, 0.9)]
 
@@ -66,6 +69,45 @@ def test_long_titles_wrap_and_other_text_widens_the_frame(monkeypatch):
     for draw, widened in ((titled, False), (stray, True)):
         past, width = overhang(Plot("", "", draw), monkeypatch)
         assert (past <= 0, width > WIDTH) == (True, widened)
+
+
+@pytest.mark.parametrize("populations", [1, 15])
+def test_every_figure_of_a_sweep_holds_all_its_text(tmp_path, monkeypatch, populations):
+    sweep = {"population": range(10, 10 + populations), "selector": ["softmax", "probability-matching"]}
+    keys = {"problems": ["sphere", "shifted-rastrigin"], "dims": 2, "runs": 2, "budget": 60, "trace": True}
+    study = deweave.Study.define(algorithms=["pm-adapss-jade"], sweep=sweep, **keys)
+    deweave.run_study(study, tmp_path, workers=0, engine="python", progress=False)
+    plots = [
+        each for part in sections(Findings(tmp_path, None, None)).values() for each in part if isinstance(each, Plot)
+    ]
+    assert len(plots) > 3
+    assert not [plot.name for plot in plots if overhang(plot, monkeypatch)[0] > 0]
+
+
+def crashes(objective, bounds, budget, seed, constraints):
+    objective([0.5, 0.5])
+    raise RuntimeError
+
+
+def test_curves_show_negative_values_tiny_ones_missing_ones_and_crashes(tmp_path, monkeypatch):
+    problems = [
+        {"name": "negative", "use": lambda x: x @ x - 500},
+        {"name": "flat", "use": lambda x: -2e-9},
+        {"name": "never", "use": lambda x: float("inf")},
+        {"name": "bowl", "use": lambda x: x @ x, "optimum": 0},
+    ]
+    keys = {"algorithms": ["jde", {"baseline": f"{__file__}:crashes"}], "dims": 2, "runs": 2, "budget": 200}
+    study = deweave.Study.define(problems=problems, bounds=[-1, 1], **keys)
+    deweave.run_study(study, tmp_path, workers=0, engine="python", progress=False)
+    found, figures = Findings(tmp_path, None, None), []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+    for plot in (*convergence_plots(found), *ecdf_plots(found)):
+        plot.render(["svg"])
+    (negative, flat, never, _), (ecdf,) = (figure.axes for figure in figures)
+    assert (negative.get_yscale(), negative.get_ylabel()) == ("log", "Value − lowest")
+    assert not flat.yaxis.get_offset_text().get_text()
+    assert "no" in never.texts[0].get_text().split()
+    assert [line.get_ydata().any() for line in ecdf.lines] == [True, False]
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")

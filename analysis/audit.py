@@ -61,6 +61,7 @@ LEVEL = ALPHA / len(CHECKS)  # of each check, so that the whole audit has ALPHA
 # Nearly every DE fails these checks, so they tell of traits and not of flaws. Each has the least, the median and the
 # largest effect in the catalogue, as `benchmarks/audit.py` prints them.
 TRAITS = {"structural": (0.03, 0.11, 0.25), "rotation": (1.5, 13.0, 1.4e7), "bounds": (0.024, 4.3, 60.0)}
+_SIZE_OF_TRAITS = 5, 5000  # the dimension and the budget at which they were measured
 
 
 def conditions() -> list[str]:
@@ -85,6 +86,7 @@ class Evidence:
     curves: dict[str, pd.DataFrame]
     ends: Floats  # [run, coordinate] on the objective of chance, as shares of the range
     repaired: float
+    at_defaults: bool = True  # of the dimension and the budget, as were the catalogue's audits
 
     @classmethod
     def read(cls, folder: Path, study: str) -> Self:
@@ -101,7 +103,8 @@ class Evidence:
         )
         ends = (np.array([*points["x"]]).reshape(-1, runs["dim"].iloc[0]) + REACH) / (2 * REACH)
         shares = results.load_traces(folder, study).query("quantity == 'repaired'").groupby(["problem", "run"])["value"]
-        return cls(runs, curves, ends, float(shares.last().astype(float).mean()))
+        size = runs["dim"].iloc[0], runs.loc[runs["problem"] != CHANCE, "budget"].max()
+        return cls(runs, curves, ends, float(shares.last().astype(float).mean()), size == _SIZE_OF_TRAITS)
 
     def mean_decades(self, problem: str) -> "pd.Series[float]":
         """Of each run, over its budget. Unlike the final error, it still tells runs apart that reach the target."""
@@ -149,7 +152,9 @@ def checks(evidence: Evidence) -> pd.DataFrame:
             words = f"{repaired:.1%} of trials are repaired. {words}"
         rows.append((name, passed, *worst[:3], check.limit, words, repaired, len(own)))
     columns = ["name", "passed", "effect", "low", "high", "limit", "explanation", "repaired", "failed_runs"]
-    return pd.DataFrame(rows, columns=columns)
+    verdicts = pd.DataFrame(rows, columns=columns)
+    verdicts.attrs["at_defaults"] = evidence.at_defaults
+    return verdicts
 
 
 class _Finding(NamedTuple):

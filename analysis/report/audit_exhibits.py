@@ -1,6 +1,7 @@
 """An audit's verdicts, as a table and in figures."""
 
 import functools
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -15,64 +16,79 @@ from .figure import COLOURS, Plot, add_legend, evaluations_axis, line_styles, pa
 from .headline import listed
 from .table import Row, Table
 
-_FAILED, _COMMON, _UNUSUAL = "FAILED", "common", "unusual"
+_FAILED, _COMMON, _UNUSUAL, _UNDECIDED = "FAILED", "common", "unusual", "undecided"
 _BINS = 20
 _FARTHEST = 1e12
 
 
 def audit_headline(verdicts: pd.DataFrame) -> list[str]:
     """The flaws that make a benchmark result doubtful, and then the traits that most algorithms have."""
-    judged = verdicts.assign(verdict=[*map(_verdict, verdicts.itertuples())])
+    judged = _judged(verdicts)
     flaws = judged[judged["verdict"] == _FAILED]
     lines = [f"FAILED {check.name}. {check.explanation}" for check in flaws.itertuples()]
     if lines:
         lines.insert(0, f"Its benchmark results are doubtful: it fails {', '.join(flaws['name'])}.")
-    else:
-        others = ", ".join(name for name in verdicts["name"] if name not in TRAITS)
-        lines.append(f"No flaw was found that makes a benchmark result doubtful ({others}).")
+    elif passed := [name for name in judged.loc[judged["passed"], "name"] if name not in TRAITS]:
+        lines.append(f"No flaw was found that makes a benchmark result doubtful ({', '.join(passed)}).")
+    if undecided := list(judged.loc[judged["verdict"] == _UNDECIDED, "name"]):
+        lines.append(f"Too few runs have finished to judge {', '.join(undecided)}.")
     for verdict, words in ((_UNUSUAL, "Stronger than in any algorithm of the catalogue"), (_COMMON, "Common traits")):
         traits: Iterable[Any] = judged[judged["verdict"] == verdict].itertuples()
-        if found := [f"{each.name} {_effect(each, each.effect)} (catalogue: {_range(each)})" for each in traits]:
+        if found := [*map(_trait, traits)]:
             lines.append(f"{words}: {'; '.join(found)}.")
     return lines
 
 
 def verdict_table(verdicts: pd.DataFrame) -> Table:
     def row(check: Any) -> Row:
-        written, verdict = functools.partial(_effect, check), _verdict(check)
+        written, verdict = functools.partial(_effect, check), check.verdict
         effect = numbers.estimate(written, check.effect, check.low, check.high, rough=check.limit > 0)
         marked = numbers.bold_if(verdict in (_FAILED, _UNUSUAL), verdict)
-        return [check.name, marked, effect, f"{check.limit:g}", _range(check), check.explanation]
+        return [check.name, marked, effect, f"{check.limit:g}", check.catalogue, check.explanation]
 
-    is_trait = verdicts["name"].isin(TRAITS)
+    judged, is_trait = _judged(verdicts), verdicts["name"].isin(TRAITS)
     return Table(
         "audit",
         "An effect is a factor on the error, averaged over the run; for structural, it is the excess share of final "
         f"points in a region. It counts if its whole {1 - LEVEL:.1%} interval lies above the limit. "
-        f"{listed([*TRAITS]).capitalize()} are traits of most algorithms, so they stand beside the catalogue's range "
-        f"at the default options. {numbers.ROUGH}: it cannot allow for a rare run that ends far from all those seen.",
+        f"{listed([*TRAITS]).capitalize()} are traits of most algorithms, so at the default dimension and budget "
+        f"they stand beside the catalogue's range. {numbers.ROUGH}: it cannot allow for a rare run that ends far from "
+        "all those seen.",
         ["Check", "Verdict", "Effect", "Limit", "Catalogue", "Explanation"],
         "llrrrp",
-        [[*map(row, part.itertuples())] for part in (verdicts[~is_trait], verdicts[is_trait])],
+        [[*map(row, part.itertuples())] for part in (judged[~is_trait], judged[is_trait])],
     )
+
+
+def _judged(verdicts: pd.DataFrame) -> pd.DataFrame:
+    """Add each check's `verdict`, and the range of the `catalogue` if that was measured under the same options."""
+    comparable = verdicts.attrs.get("at_defaults", True)
+    ranges = verdicts.assign(catalogue=[_range(name) if comparable else "" for name in verdicts["name"]])
+    return ranges.assign(verdict=[*map(_verdict, ranges.itertuples())])
 
 
 def _verdict(check: Any) -> str:
     if check.passed:
         return "passed"
+    if math.isnan(check.low) and not check.failed_runs:
+        return _UNDECIDED
     if check.name not in TRAITS or check.failed_runs:
         return _FAILED
-    return _UNUSUAL if check.low > TRAITS[check.name][-1] else _COMMON
+    return _UNUSUAL if check.catalogue and check.low > TRAITS[check.name][-1] else _COMMON
+
+
+def _trait(check: Any) -> str:
+    return f"{check.name} {_effect(check, check.effect)}" + f" (catalogue: {check.catalogue})" * bool(check.catalogue)
 
 
 def _effect(check: Any, value: float) -> str:
     return numbers.ratio(value) if check.limit else numbers.fixed(value)
 
 
-def _range(check: Any) -> str:
-    if check.name not in TRAITS:
+def _range(name: str) -> str:
+    if name not in TRAITS:
         return ""
-    least, median, most = (f"{value:g}" for value in TRAITS[check.name])
+    least, median, most = (f"{value:g}" for value in TRAITS[name])
     return f"{least} to {most}, median {median}"
 
 

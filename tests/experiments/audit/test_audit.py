@@ -147,13 +147,15 @@ def test_the_command_gives_json_and_a_report_resumes_and_exits_with_0(lab):
         assert (result.exit_code, words in result.stderr) == (status, True)
 
 
-def headline_of(failed_runs=0, **effects):
+def headline_of(failed_runs=0, at_defaults=True, **effects):
     rows = [
         (name, name not in effects, *[effects.get(name, 0.0)] * 3, check.limit, "Why.", failed_runs)
         for name, check in CHECKS.items()
     ]
     columns = ["name", "passed", "effect", "low", "high", "limit", "explanation", "failed_runs"]
-    return audit_as_text(pd.DataFrame(rows, columns=columns))
+    verdicts = pd.DataFrame(rows, columns=columns)
+    verdicts.attrs["at_defaults"] = at_defaults
+    return audit_as_text(verdicts)
 
 
 def test_the_headline_leads_with_flaws_and_sets_traits_beside_the_catalogue():
@@ -164,6 +166,13 @@ def test_the_headline_leads_with_flaws_and_sets_traits_beside_the_catalogue():
     assert headline_of(centre=84, rotation=11).startswith("Its benchmark results are doubtful: it fails centre.")
     assert "Stronger than in any algorithm of the catalogue: structural" in headline_of(structural=0.9)
     assert "FAILED bounds" in headline_of(failed_runs=3, bounds=1)
+
+
+def test_the_catalogue_is_left_out_at_other_options_and_too_few_runs_decide_nothing():
+    small = deweave.audit("jde", dim=2, runs=2, budget=100, workers=0, engine="python", progress=False)
+    assert "0.03 to 0.25" not in audit_as_text(small)
+    assert "Stronger" not in headline_of(at_defaults=False, structural=0.9)
+    assert "Too few runs have finished to judge centre, rotation" in headline_of(centre=np.nan, rotation=np.nan)
 
 
 def test_the_catalogues_ranges_are_those_of_the_manual():

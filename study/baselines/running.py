@@ -120,11 +120,13 @@ class BaselineRun:
         if self.done:
             raise _Over
         lower, upper, whole = self._series.lower, self._series.upper, self._series.problem.integrality
-        given = np.atleast_1d(np.asarray(x, dtype=np.float64))
-        if given.shape != lower.shape:  # NumPy would copy a single number to every coordinate
+        given = np.asarray(x, dtype=np.float64).ravel()
+        if given.size != lower.size:  # NumPy would copy a single number to every coordinate
             raise DeweaveError(
                 f"the baseline passed a point of shape {np.shape(x)}. Pass one point of {lower.size} numbers at a time."
             )
+        if np.isnan(given).any():  # clipping would turn it into a bound, which the baseline never found
+            raise DeweaveError("the baseline passed a point that holds NaN. Check whether it has diverged.")
         point: Floats = np.fmin(np.fmax(given, lower), upper)
         if whole is not None:
             point[whole] = np.round(point).clip(np.ceil(lower), np.floor(upper))[whole]

@@ -120,11 +120,19 @@ def test_refusals(lab, algorithm, problem, message):
         lab.run(f'algorithms = [{algorithm}]\nproblems = ["{problem}"]\ndims = [10]')
 
 
-@pytest.mark.parametrize("point", ["0.0", "[0.0]", "[[0.0, 0.0]]", "[0.0] * 3"])
+@pytest.mark.parametrize("point", ["0.0", "[0.0]", "[[0.0, 0.0]] * 2", "[0.0] * 3"])
 def test_a_point_of_the_wrong_shape_fails_the_run(lab, point):
     lab.write("own.py", f"def careless(objective, bounds, budget, seed):\n    objective({point})")
     lab.run('algorithms = [{ baseline = "own.py:careless" }]\nproblems = ["sphere"]\ndims = [2]\nruns = 1')
     assert "Pass one point of 2 numbers" in deweave.load_results(lab.out).failure.item()
+
+
+@pytest.mark.parametrize(("point", "error"), [("[[1.0, 2.0]]", 5), ("[float('nan'), 0.0]", np.inf)])
+def test_a_row_is_a_point_and_nan_is_none(lab, point, error):
+    lab.write("own.py", f"def own(objective, bounds, budget, seed):\n    objective({point})")
+    lab.run('algorithms = [{ baseline = "own.py:own" }]\nproblems = ["sphere"]\ndims = [2]\nruns = 1\nbudget = 3')
+    (run,) = deweave.load_results(lab.out).itertuples()
+    assert (run.error, "holds NaN" in str(run.failure)) == (error, error == np.inf)
 
 
 def test_the_swarm_does_not_land_on_the_centre():

@@ -102,8 +102,7 @@ def _swept(where: str, name: str, base: Algorithm, entry: Mapping[str, Any], fol
     }
     for row in combinations(where, [len(levels) for levels in sweep.values()], entry.get("design", "grid")):
         chosen = {key: levels[index] for (key, levels), index in zip(sweep.items(), row, strict=True)}
-        # Keys joined by commas move together, as one factor.
-        changes = {part.strip(): level for key, level in chosen.items() for part in key.split(",")}
+        changes = _changes(f"{where}: sweep of '{name}'", chosen)
         algorithm = base.set(changes, where=f"{where}: sweep of '{name}'", folder=folder)
         for key in changes:
             label, _, setting = key.removeprefix("plugins.").partition(".")
@@ -112,6 +111,20 @@ def _swept(where: str, name: str, base: Algorithm, entry: Mapping[str, Any], fol
         factors = {key: _level_name(level) for key, level in chosen.items()}
         levels = "; ".join(f"{key}={level}" for key, level in factors.items())
         yield Variant(f"{name} ({levels})" if levels else name, algorithm, name, factors)
+
+
+def _changes(where: str, chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """The changes for `set`, where keys joined by commas move together. No two may set the same thing."""
+    changes, setters = {}, dict[tuple[str, str], str]()
+    for key, level in chosen.items():
+        for part in map(str.strip, key.split(",")):
+            changes[part] = level
+            label, _, setting = part.removeprefix("plugins.").partition(".")
+            for name in level if isinstance(level, Mapping) and not setting else [setting or "use"]:
+                if (other := setters.setdefault((label, name), key)) != key:
+                    what = label if name == "use" else f"{label}.{name}"
+                    raise DeweaveError(f"{where}: '{other}' and '{key}' both set {what}. Keep it in one of them.")
+    return changes
 
 
 def _with_stated_settings(
@@ -130,7 +143,7 @@ def _with_stated_settings(
     for key, value in dropped.items():
         if key in stated and key not in known:
             notify(f"{where}: '{after.use}' has no setting {key}, so that level runs without {label}.{key} = {value}.")
-        elif key not in stated and after.use == before.use and value != declared.get(key):
+        elif key not in stated and key in known and value != declared.get(key):
             notify(
                 f"{where}: the level '{after.use}' starts from that plugin's defaults, without the algorithm's "
                 f"{label}.{key} = {value}. To keep that, state it in `set` or in the level's table."

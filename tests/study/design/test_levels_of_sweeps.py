@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from deweave import Study
+from deweave import DeweaveError, Study, load_algorithm
 from deweave.core.errors import notify
 
 
@@ -40,6 +40,24 @@ def test_a_level_that_resets_an_inherited_setting_says_so(lab, caplog):
     file = lab.write("mine.toml", 'extends = "de-rand-1-bin"\nplugins.control.cr = 0.1')
     variants(str(file), sweep={"control": ["fixed-parameters"]})
     assert "without the algorithm's control.cr = 0.1" in caplog.text
+
+
+def test_another_plugin_that_loses_an_inherited_setting_says_so(caplog):
+    variants(load_algorithm("pm-adapss-jade").set({"selector.alpha": 0.9}), sweep={"selector": ["softmax"]})
+    assert "without the algorithm's selector.alpha = 0.9" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "sweep",
+    [
+        {"control.f": [0.3], "control.f, control.cr": [0.7]},
+        {"control": [{"use": "fixed-parameters", "cr": 0.5}], "control.cr": [0.1]},
+        {"repair": ["clip"], "plugins.repair.use": ["reflect"]},
+    ],
+)
+def test_two_keys_may_not_set_the_same_thing(sweep):
+    with pytest.raises(DeweaveError, match="both set"):
+        variants("de-rand-1-bin", sweep=sweep)
 
 
 @pytest.mark.parametrize("convert", [np.array, pd.Series, lambda levels: [*np.array(levels)]])

@@ -63,11 +63,13 @@ def check_stages(name: str, updating: str, parts: list[Part], calls: dict[str, l
 def warn_of_mismatched_rewards(parts: list[Part], plugins: Sequence[object]) -> None:
     """Give a notice where rewards in the objective's unit meet a plugin that compares them with fixed numbers.
 
-    A plugin says which it is by a method: `rewards_scale_with_objective` or `assumes_size_of_rewards`.
+    Any plugin may say which it is by `rewards_scale_with_objective` or `assumes_size_of_rewards`: a flag, or a method
+    if the answer depends on its settings.
     """
 
-    def stating(method: str) -> list[Part]:
-        return [part for part, plugin in zip(parts, plugins, strict=True) if getattr(plugin, method, lambda: False)()]
+    def stating(name: str) -> list[Part]:
+        answers = (getattr(plugin, name, False) for plugin in plugins)
+        return [part for part, answer in zip(parts, answers, strict=True) if (answer() if callable(answer) else answer)]
 
     for credit, user in itertools.product(stating("rewards_scale_with_objective"), stating("assumes_size_of_rewards")):
         if credit.links.get("on") == user.links.get("on"):

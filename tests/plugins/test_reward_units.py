@@ -33,5 +33,18 @@ def test_settings_that_remove_the_unit_remove_the_notice(caplog):
     assert not warns(caplog, mismatched.set({"selector.start": 0}))
 
 
+def test_a_users_plugin_may_say_so_with_a_flag(caplog):
+    @deweave.plugin(role="selector")
+    class Mine:
+        assumes_size_of_rewards = True
+        choice: deweave.Choice = deweave.on()
+
+        @deweave.hookimpl
+        def initialize(self, run):
+            self.choice.probability[:] = 1 / self.choice.options
+
+    assert warns(caplog, host(credit="gain", selector=Mine))
+
+
 def test_no_algorithm_of_the_catalogue_brings_it(caplog):
     assert not [name for name in algorithm_tables() if warns(caplog, deweave.load_algorithm(name))]

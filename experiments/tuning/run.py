@@ -12,7 +12,9 @@ from ...analysis.changes import score_change
 from ...analysis.significance import holm
 from ...compose.algorithm import Algorithm
 from ...compose.drafts import replacing, write_whole
+from ...compose.switching import Entry
 from ...core.errors import DeweaveError
+from ...core.fields import Setting, fields_of_kind
 from ..ablation.moves import moves
 from ..ablation.roster import Roster
 from .definition import Tuning
@@ -71,7 +73,21 @@ def tune(
 
 
 def _changes(tuning: Tuning, candidate: Candidate) -> str:
-    return "; ".join(move.change for move in moves(tuning.start, candidate.algorithm))
+    """The differences from the start, with the settings of each new plugin. A default counts as its value."""
+    start, goal = _with_defaults(tuning.start), _with_defaults(candidate.algorithm)
+    changes = [move.change for move in moves(start, goal)]
+    for label, entry in candidate.algorithm.plugins.items():
+        if label not in start.plugins or start.plugins[label].use != entry.use:
+            changes += [f"{label}.{key} = {value}" for key, value in entry.settings.items() if key != "on"]
+    return "; ".join(changes)
+
+
+def _with_defaults(algorithm: Algorithm) -> Algorithm:
+    def filled(entry: Entry) -> Entry:
+        defaults = {field.name: setting.default for field, setting in fields_of_kind(entry.cls, Setting)}
+        return attrs.evolve(entry, settings=defaults | entry.settings)
+
+    return attrs.evolve(algorithm, plugins={label: filled(entry) for label, entry in algorithm.plugins.items()})
 
 
 def _outcome(tuning: Tuning, candidates: list[Candidate]) -> str:

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pandas as pd
 import pytest
 from click.testing import CliRunner
@@ -8,6 +10,7 @@ from deweave.authoring.scaffold import write_plugin
 from deweave.cli.main import main
 from deweave.compose.assembly import assemble
 from deweave.experiments.tuning.definition import Tuning
+from deweave.experiments.tuning.run import _changes
 
 optuna = pytest.importorskip("optuna")
 
@@ -177,3 +180,12 @@ def test_a_start_outside_the_space_cannot_win(tuning_file, tmp_path):
     file, said = tuning_file(text + '[space]\nonly = ["population"]\npopulation = [100, 200]'), []
     assert 100 <= deweave.tune(file, tmp_path / "out", workers=0, say=said.append, engine="python").population <= 200
     assert "candidate 0 is the start with: population = 100" in "".join(said)
+
+
+def test_a_candidates_changes_name_a_new_plugins_settings_and_no_default():
+    start = deweave.load_algorithm("jade")
+    changed = start.set({"control.redraw_cr": False})
+    assert _changes(SimpleNamespace(start=start), SimpleNamespace(algorithm=changed)) == ""
+    changed = start.replace("control", "fixed-parameters", f=0.3)
+    said = _changes(SimpleNamespace(start=start), SimpleNamespace(algorithm=changed))
+    assert said == "control = fixed-parameters; control.f = 0.3"

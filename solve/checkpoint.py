@@ -1,6 +1,5 @@
 """The checkpoint file: a NumPy .npz archive of plain arrays and one JSON document. It holds no pickle."""
 
-import contextlib
 import json
 import os
 import time
@@ -10,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..compose.drafts import remove_stale_drafts
+from ..compose.drafts import draft_of
 from ..compose.toml import check_format
 from ..core.errors import DeweaveError, notify
 
@@ -40,18 +39,15 @@ def write_checkpoint(checkpoint: Checkpoint) -> None:
     text = json.dumps(document | {"arrays": list(checkpoint.arrays)})
     members: dict[str, Any] = {"document": np.frombuffer(text.encode(), np.uint8), **checkpoint.arrays}
     path = checkpoint.path
-    draft = path.parent / f".{path.name}.{os.getpid()}.draft"
     try:
-        with draft.open("wb") as file:
-            np.savez(file, **members)
-            file.flush()
-            os.fsync(file.fileno())
-        _replace(draft, path)
+        with draft_of(path) as draft:
+            with draft.open("wb") as file:
+                np.savez(file, **members)
+                file.flush()
+                os.fsync(file.fileno())
+            _replace(draft, path)
     except OSError as error:
         raise DeweaveError(f"{path}: cannot write the checkpoint ({error.strerror}). Choose another place.") from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
 
 
 def _replace(draft: Path, path: Path) -> None:
@@ -68,7 +64,6 @@ def _replace(draft: Path, path: Path) -> None:
 
 def read_checkpoint(path: Path) -> Checkpoint:
     way_out = "It was left untouched. Choose another path, or remove the file to start afresh."
-    remove_stale_drafts(path)
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             document = json.loads(archive["document"].tobytes())

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ..compose.drafts import remove_stale_drafts
 from ..core.errors import DeweaveError, notify
 from .optimizer import Optimizer
 
@@ -20,8 +19,6 @@ class Saver:
     def __init__(self, optimizer: Optimizer, path: Path | None) -> None:
         self._optimizer, self.path = optimizer, path
         self._saved_at, self._cost, self._generation = time.monotonic(), 0.0, -1
-        if path:
-            remove_stale_drafts(path)
 
     def save(self) -> None:
         if self.path and self._optimizer.bound.intact:

@@ -1,6 +1,5 @@
 """The `deweave` command: finds the subcommands and turns bad input into a message."""
 
-import errno
 import importlib
 import io
 import sys
@@ -8,6 +7,7 @@ from typing import Any
 
 import click
 
+from ..compose.drafts import NO_ROOM
 from ..core.errors import BLAME_PREFIX, DeweaveError
 
 # Each is a module of this package with a click command named `command`.
@@ -27,7 +27,6 @@ COMMANDS = (
     "check",
     "schema",
 )
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class _Commands(click.Group):
@@ -55,7 +54,7 @@ class _Commands(click.Group):
             ctx.exit(2)
         except Exception as error:
             culprits = [note for note in getattr(error, "__notes__", ()) if note.startswith(BLAME_PREFIX)]
-            if not culprits and isinstance(error, OSError) and error.errno in _NO_ROOM:
+            if not culprits and isinstance(error, OSError) and error.errno in NO_ROOM:
                 click.echo(f"Error: {error.filename or 'output'}: {error.strerror}. Make room, then repeat.", err=True)
                 ctx.exit(2)
             if not culprits:

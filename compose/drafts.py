@@ -1,6 +1,7 @@
 """Writing files so that a full disk or a kill never leaves half of one, and removing the drafts that a kill left."""
 
 import contextlib
+import errno
 import glob
 import os
 import shutil
@@ -8,6 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..core.errors import DeweaveError
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextlib.contextmanager
@@ -29,8 +32,11 @@ def replacing(path: Path) -> Iterator[Path]:
             yield draft
             draft.replace(path)
     except OSError as error:
+        culprit = error.filename2 or error.filename  # a rename names its destination second
+        place = f": {culprit}" if culprit and ".draft" not in str(culprit) and str(culprit) != str(path) else ""
+        way_out = "Make room for it there" if error.errno in NO_ROOM else "Check the folder and its permissions"
         raise DeweaveError(
-            f"{path}: cannot be written ({error.strerror}). Make room for it there, or choose another place."
+            f"{path}: cannot be written ({error.strerror}{place}). {way_out}, or choose another place."
         ) from None
 
 

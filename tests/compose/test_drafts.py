@@ -38,6 +38,11 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
     assert contents(tmp_path) == {tmp_path / "file": b"old"}
 
 
+def test_another_failure_names_its_file_and_asks_for_no_room(tmp_path):
+    with pytest.raises(deweave.DeweaveError, match=r"other.*Check the folder"), replacing(tmp_path / "file"):
+        (tmp_path / "missing" / "other").touch()
+
+
 def test_a_report_that_runs_out_of_room_leaves_the_last_one_whole(lab):
     resource = pytest.importorskip("resource")
     lab.run(STUDY, engine="python")

@@ -21,13 +21,13 @@ def paired_differences(scores: Floats, weights: Floats) -> Floats:
 
 
 def rate_change(happened: Flags, weights: Floats) -> Estimate:
-    """Of the share of runs in which something happened."""
+    """Estimate the change in the share of runs in which something happened."""
     size, mean = len(happened), paired_differences(happened.astype(float), weights).mean()
     return estimate_with_rates(mean, 0.0, size, happened.mean(axis=0), size, weights)
 
 
 def change_among(scores: Floats, counted: Flags, weights: Floats) -> Estimate:
-    """Of the mean score of the `counted` runs alone."""
+    """Estimate the change in the mean score of the `counted` runs alone."""
     if counted.all():
         return estimate_mean(paired_differences(scores, weights))
     if not counted.any(axis=0).all():
@@ -40,7 +40,7 @@ def change_among(scores: Floats, counted: Flags, weights: Floats) -> Estimate:
 
 
 def overall_change(scores: Floats, apart: Flags, score_apart: float, weights: Floats) -> Estimate:
-    """Of the mean score of all runs, where those `apart` get one score that is far from the rest, as misses do."""
+    """Estimate the change in the mean score of all runs, where those `apart`, such as misses, get one far-off score."""
     size, rates = len(scores), apart.mean(axis=0)
     means, residuals = _within(scores, ~apart)
     gaps = score_apart - means
@@ -62,7 +62,7 @@ def score_change(
 
 
 def bounded_change(scores: Floats, weights: Floats, limits: tuple[float, float]) -> Estimate:
-    """Of the mean score, allowing for unseen runs at either of the `limits`."""
+    """Estimate the change in the mean score, allowing for unseen runs at either of the `limits`."""
     added, subtracted = weights.clip(0), (-weights).clip(0)
     weight = float(added.sum())
     return score_change(scores @ added / weight, scores @ subtracted / weight, len(scores), limits, weight)

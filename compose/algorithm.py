@@ -12,7 +12,7 @@ from ..core.errors import DeweaveError, suggest
 from .references import anchored
 from .registry import plugin_name
 from .switching import Entry, switch_off
-from .toml import algorithm_text, check_depth, plain
+from .toml import algorithm_text, check_depth, without_numpy
 from .userfiles import file_of, split_reference
 
 FORMAT = 1
@@ -49,7 +49,7 @@ class Algorithm:
         """
         where = where or self.name
         check_depth(where, changes)
-        algorithm, off, changes = self, [], plain(dict(changes))
+        algorithm, off, changes = self, [], without_numpy(dict(changes))
         # A change of plugin comes before the settings meant for the new one.
         for key, value in sorted(changes.items(), key=lambda item: "." in item[0] and not item[0].endswith(".use")):
             label, _, name = key.removeprefix("plugins.").partition(".")
@@ -84,7 +84,7 @@ class Algorithm:
     def with_plugin(self, label: str, table: Mapping[str, Any], where: str, folder: Path) -> "Algorithm":
         """A table with `use` replaces or adds a plugin; one without changes settings of an existing plugin."""
         check_depth(where, table)
-        settings = plain(dict(table))
+        settings = without_numpy(dict(table))
         use = settings.pop("use", None)
         if "." in label or label in ("", "population", "updating"):
             raise DeweaveError(f"{where}: a label has no dot, and is neither population nor updating. Rename it.")

@@ -82,13 +82,13 @@ def check_depth(where: str, value: object) -> None:
     raise _too_deep(where)
 
 
-def plain(value: Any) -> Any:
+def without_numpy(value: Any) -> Any:
     """The value with NumPy's and pandas' arrays and numbers, at any depth, as the lists and numbers of a file."""
     if type(value) is dict and not callable(value.get("fun")):  # a constraint in SciPy's form keeps its arguments
-        return {key: plain(item) for key, item in value.items()}
+        return {key: without_numpy(item) for key, item in value.items()}
     if type(value) in (list, tuple):
-        return type(value)(map(plain, value))
-    return plain(value.tolist()) if hasattr(value, "tolist") and not callable(value) else value
+        return type(value)(map(without_numpy, value))
+    return without_numpy(value.tolist()) if hasattr(value, "tolist") and not callable(value) else value
 
 
 def _parsed(text: str, where: str) -> dict[str, Any]:

@@ -57,7 +57,7 @@ def latex(table: Table) -> str:
 
 
 def _widths(table: Table) -> list[int]:
-    """Of the columns, in characters. Texts wrap only as far as the page needs, and numbers never."""
+    """The width of each column, in characters. Texts wrap only as far as the page needs, and numbers never."""
     for widest in _TEXT_WIDTHS:
         widths = []
         for column, (head, side) in enumerate(zip(table.header, table.align, strict=True)):

@@ -23,9 +23,9 @@ _LONGEST_LEVEL = 36
 _COST = "anytime cost, the geometric mean of the evaluations to the targets with a miss counting as the budget"
 _SCOPE = {
     "problems": "Brackets hold 95% intervals over the problems, taken as a sample of their kind.",
-    "seeds": "Brackets hold 95% intervals over the seeds, and speak for these problems alone.",
+    "seeds": "Brackets hold 95% intervals over the seeds and instances, and speak for these problems alone.",
 }
-_DOUBTS = {
+_WHY_ROUGH = {
     "problems": f" {numbers.ROUGH}: a rare kind of problem may be missing from the sample.",
     "unsolved": f" {numbers.ROUGH}: on some problem no run shows what a rare success would gain.",
 }
@@ -33,7 +33,7 @@ _DOUBTS = {
 
 def sweep_exhibits(cross: Cross, number: int, unsolved: bool = False) -> Iterator[Table | Plot]:
     """`unsolved` says that no run reached the last target on some problem."""
-    doubt = _DOUBTS["problems"] if cross.blocks == "problems" else _DOUBTS["unsolved"] * unsolved
+    doubt = _WHY_ROUGH["problems"] if cross.blocks == "problems" else _WHY_ROUGH["unsolved"] * unsolved
     first, second, *others = cross.levels
     meaning = f"the ratio of {_COST}, to that of the family's first control or, without one, of its whole sweep"
     averaged = ", averaged over the other keys" * bool(others)

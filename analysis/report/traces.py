@@ -53,7 +53,7 @@ def trace_plots(found: Findings) -> Iterator[Plot]:
 
 
 def _probability_plots(slots: list[tuple[str, pd.DataFrame]], number: int, case: str) -> Iterator[Plot]:
-    """Long names of options leave room for one column only."""
+    """Figures of the options' probabilities, in two columns of panels, or in one if their names are long."""
     caption = f"The probability of each option on {case}, stacked. {_AVERAGING}"
     caption += f" The report draws the first {_MOST_SLOTS} of {len(slots)} panels." * (len(slots) > _MOST_SLOTS)
     drawn = slots[:_MOST_SLOTS]

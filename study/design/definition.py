@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import attrs
 
-from ...compose.toml import check_depth, check_format, plain, read_toml
+from ...compose.toml import check_depth, check_format, read_toml, without_numpy
 from ...core.arithmetic import whole_number
 from ...core.errors import DeweaveError, check_keys
 from . import keys
@@ -63,7 +63,7 @@ class Study:
     def from_table(cls, given: Mapping[str, Any], where: str, folder: Path) -> Self:
         """From the keys of a study file, whose paths are relative to `folder`."""
         check_depth(where, given)
-        given = plain(dict(given))
+        given = without_numpy(dict(given))
         check_format(where, given.get("format", _FORMAT), _FORMAT)
         check_keys(where, given, _KEYS)
         return cls(

@@ -1,6 +1,6 @@
 """What a change does to runs that either reach a target or miss it.
 
-Each table has a row for each seed and a column for each variant, and a change is a sum of the columns' means with
+Each table has a row for each repeat and a column for each variant, and a change is a sum of the columns' means with
 `weights` that add up to zero.
 """
 
@@ -21,13 +21,13 @@ def paired_differences(scores: Floats, weights: Floats) -> Floats:
 
 
 def rate_change(happened: Flags, weights: Floats) -> Estimate:
-    """Of the share of runs in which something happened."""
+    """Estimate the change in the share of runs in which something happened."""
     size, mean = len(happened), paired_differences(happened.astype(float), weights).mean()
     return estimate_with_rates(mean, 0.0, size, happened.mean(axis=0), size, weights)
 
 
 def change_among(scores: Floats, counted: Flags, weights: Floats) -> Estimate:
-    """Of the mean score of the `counted` runs alone."""
+    """Estimate the change in the mean score of the `counted` runs alone."""
     if counted.all():
         return estimate_mean(paired_differences(scores, weights))
     if not counted.any(axis=0).all():
@@ -40,7 +40,7 @@ def change_among(scores: Floats, counted: Flags, weights: Floats) -> Estimate:
 
 
 def overall_change(scores: Floats, apart: Flags, score_apart: float, weights: Floats) -> Estimate:
-    """Of the mean score of all runs, where those `apart` get one score that is far from the rest, as misses do."""
+    """Estimate the change in the mean score of all runs, where those `apart`, such as misses, get one far-off score."""
     size, rates = len(scores), apart.mean(axis=0)
     means, residuals = _within(scores, ~apart)
     gaps = score_apart - means
@@ -49,14 +49,23 @@ def overall_change(scores: Floats, apart: Flags, score_apart: float, weights: Fl
     return estimate_with_rates(paired_differences(scores, weights).mean(), error, size - 1, rates, size, weights * gaps)
 
 
-def score_change(first: Floats, second: Floats, runs: int) -> Estimate:
-    """First minus second, of scores from 0 to 1 by seed, where each side's are means of `runs` runs in all.
+def score_change(
+    first: Floats, second: Floats, runs: int, limits: tuple[float, float] = (0, 1), weight: float = 1.0
+) -> Estimate:
+    """`weight` times first minus second, of scores by repeat, where each side's are means of `runs` runs in all.
 
-    It allows for a share of the runs that scores at either end, and that has not been seen.
+    It allows for a share of the runs that scores at either of the `limits`, and that has not been seen.
     """
-    (mean, sd), size = mean_and_sd(first - second), len(first)
-    up, down = max(1 - first.mean(), second.mean()), max(first.mean(), 1 - second.mean())
-    return estimate_with_rates(mean, sd / math.sqrt(size), size - 1, (0, 0), runs, (up, -down))
+    (mean, sd), size, (low, high) = mean_and_sd(weight * (first - second)), len(first), limits
+    up, down = max(high - first.mean(), second.mean() - low), max(first.mean() - low, high - second.mean())
+    return estimate_with_rates(mean, sd / math.sqrt(size), size - 1, (0, 0), runs, (weight * up, -weight * down))
+
+
+def bounded_change(scores: Floats, weights: Floats, limits: tuple[float, float]) -> Estimate:
+    """Estimate the change in the mean score, allowing for unseen runs at either of the `limits`."""
+    added, subtracted = weights.clip(0), (-weights).clip(0)
+    weight = float(added.sum())
+    return score_change(scores @ added / weight, scores @ subtracted / weight, len(scores), limits, weight)
 
 
 def _within(scores: Floats, counted: Flags) -> tuple[Floats, Floats]:

@@ -1,10 +1,15 @@
 """One number for each run, lower being better. Every measure gives one to a run that missed its target or crashed."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Flags, Floats
+from ..problems.resolution import Resolution
+from .runs import with_repeats
+from .ties import with_ties
 
 MISS_PENALTY = 10  # budgets: the PAR10 of algorithm configuration
 _LARGEST = 1e300  # leaves room to add and subtract
@@ -21,15 +26,33 @@ def anytime_cost(runs: pd.DataFrame) -> Floats:
 
 
 def final_error(runs: pd.DataFrame) -> Floats:
-    """The error, but no less than the target: how far a run overshoots that is chance."""
-    errors: Floats = np.fmax(runs["error"].to_numpy(float), runs["target"].to_numpy(float))
+    """The errors on one problem, `with_ties`, but no less than the `error_floor`."""
+    repeats = (runs if "repeat" in runs else with_repeats(runs))["repeat"].to_numpy()
+    errors: Floats = np.fmax(with_ties(runs["error"].to_numpy(float), resolution(runs), repeats), error_floor(runs))
     return errors
+
+
+def resolution(runs: pd.DataFrame) -> Resolution:
+    """The least difference that counts among these runs on one problem."""
+    return Resolution.of(runs["error"], _optimum(runs), float(runs["target"].iloc[0]))
+
+
+def error_floor(runs: pd.DataFrame) -> float:
+    """The target, since how far a run overshoots it is chance. NaN if runs went on past a mere value to reach."""
+    went_on = "spent" in runs and not (runs["success"] & (runs["spent"] < runs["budget"])).any()
+    return math.nan if went_on and math.isnan(_optimum(runs)) else float(runs["target"].iloc[0])
+
+
+def _optimum(runs: pd.DataFrame) -> float:
+    return float(runs["optimum"].iloc[0]) if "optimum" in runs else math.nan
 
 
 def violations(runs: pd.DataFrame) -> Floats:
     """0 for a run that has a feasible point with a value, and infinite for one that has neither."""
     violation = np.asarray(runs.get("violation", 0.0), float)
-    return np.where((violation == 0) & (runs["error"].to_numpy(float) == np.inf), np.inf, violation)
+    violation = np.where((violation == 0) & (runs["error"].to_numpy(float) == np.inf), np.inf, violation)
+    violation[violation > 0] = with_ties(violation[violation > 0])
+    return violation
 
 
 def is_feasible(runs: pd.DataFrame) -> Flags:
@@ -72,7 +95,7 @@ def outcome_ranks(runs: pd.DataFrame) -> Floats:
     """Ranks among runs on one problem: successes by evaluations, then by errors, then the infeasible by violations."""
     success = runs["success"].to_numpy(bool)
     feasible, ranks, ahead = is_feasible(runs), np.empty(len(runs)), 0
-    tiers = (success, runs["evaluations"]), (feasible & ~success, runs["error"]), (~feasible, violations(runs))
+    tiers = (success, runs["evaluations"]), (feasible & ~success, final_error(runs)), (~feasible, violations(runs))
     for tier, measure in tiers:
         ranks[tier] = ahead + pd.Series(np.asarray(measure)[tier]).rank()
         ahead += tier.sum()

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from ..compose.drafts import NO_ROOM
 from ..core.errors import BLAME_PREFIX, DeweaveError
 
 # Each is a module of this package with a click command named `command`.
@@ -53,6 +54,9 @@ class _Commands(click.Group):
             ctx.exit(2)
         except Exception as error:
             culprits = [note for note in getattr(error, "__notes__", ()) if note.startswith(BLAME_PREFIX)]
+            if not culprits and isinstance(error, OSError) and error.errno in NO_ROOM:
+                click.echo(f"Error: {error.filename or 'output'}: {error.strerror}. Make room, then repeat.", err=True)
+                ctx.exit(2)
             if not culprits:
                 raise
             click.echo(f"Error: {type(error).__name__}: {error}; {culprits[0]}.", err=True)

@@ -1,10 +1,7 @@
 """The checkpoint file: a NumPy .npz archive of plain arrays and one JSON document. It holds no pickle."""
 
-import contextlib
-import functools
 import json
 import os
-import re
 import time
 from pathlib import Path
 from typing import Any
@@ -12,6 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ..compose.drafts import draft_of
 from ..compose.toml import check_format
 from ..core.errors import DeweaveError, notify
 
@@ -41,30 +39,15 @@ def write_checkpoint(checkpoint: Checkpoint) -> None:
     text = json.dumps(document | {"arrays": list(checkpoint.arrays)})
     members: dict[str, Any] = {"document": np.frombuffer(text.encode(), np.uint8), **checkpoint.arrays}
     path = checkpoint.path
-    draft = path.parent / f".{path.name}.{os.getpid()}.draft"
-    _remove_drafts_of_killed_runs(path)
     try:
-        with draft.open("wb") as file:
-            np.savez(file, **members)
-            file.flush()
-            os.fsync(file.fileno())
-        _replace(draft, path)
+        with draft_of(path) as draft:
+            with draft.open("wb") as file:
+                np.savez(file, **members)
+                file.flush()
+                os.fsync(file.fileno())
+            _replace(draft, path)
     except OSError as error:
         raise DeweaveError(f"{path}: cannot write the checkpoint ({error.strerror}). Choose another place.") from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
-
-
-@functools.cache  # once for each checkpoint, as its folder may be large
-def _remove_drafts_of_killed_runs(path: Path) -> None:
-    import psutil
-
-    with contextlib.suppress(OSError):
-        for file in path.parent.iterdir():
-            found = re.fullmatch(rf"\.{re.escape(path.name)}\.(\d{{1,9}})\.draft", file.name)
-            if found and not psutil.pid_exists(int(found[1])):
-                file.unlink()
 
 
 def _replace(draft: Path, path: Path) -> None:

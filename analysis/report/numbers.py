@@ -7,6 +7,8 @@ from typing import Any
 from .table import Cell
 
 DASH = "–"
+ROUGH = "A rough interval may miss the truth more often than its level says"
+TIES = "Errors tie if they differ by round-off or, where the optimum is known, by less than the target."
 
 
 def count(value: float) -> str:
@@ -17,10 +19,10 @@ def fixed(value: float, places: int = 2) -> str:
     return f"{value:.{places}f}".replace("-", "−") if math.isfinite(value) else _not_finite(value)
 
 
-def scientific(value: float) -> str:
+def scientific(value: float, digits: int = 3) -> str:
     if not math.isfinite(value):
         return _not_finite(value)
-    return f"{value:.2e}".replace("-", "−") if value else "0"
+    return f"{value:.{digits - 1}e}".replace("-", "−") if value else "0"
 
 
 def ratio(value: float) -> str:
@@ -34,8 +36,11 @@ def points(share: float) -> str:
     return f"{round(100 * share):+}".replace("-", "−").replace("+0", "0") if math.isfinite(share) else DASH
 
 
-def estimate(written: Callable[[float], str], value: float, low: float, high: float) -> str:
-    return written(value) + ("" if math.isnan(low) else f" ({written(low)}, {written(high)})")
+def estimate(written: Callable[[float], str], value: float, low: float, high: float, rough: bool = False) -> str:
+    """A figure with its interval, if it has one. An interval that is known to miss its level is marked as rough."""
+    if math.isnan(low):
+        return written(value)
+    return f"{written(value)} ({written(low)}, {written(high)})" + (" rough" if rough else "")
 
 
 def p_value(value: float) -> str:

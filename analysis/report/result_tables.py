@@ -1,18 +1,18 @@
 """The tables of what each algorithm achieved, and of how the baseline fares against the others."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..comparison import RESULTS, TESTS, compare, win_tie_loss
 from ..measures import MISS_PENALTY, graded_error, penalised_cost
+from ..runs import CASE
 from ..significance import ALPHA
-from ..summary import CASE
 from . import numbers
 from .findings import Findings, case_title
-from .numbers import DASH, bold_if
+from .numbers import DASH, TIES, bold_if
 from .table import Cell, Row, Table, headed
 
 Duels = dict[str, pd.DataFrame]  # by measure, frames from `compare`
@@ -24,7 +24,7 @@ _SIGNS = dict(zip(RESULTS, "+≈−", strict=True))
 _TEST_NAMES = ("Welch", "Rank-sum", "Signed-rank")
 _MEASURES = (
     f"Cost is the evaluations to the target, a miss counting as {MISS_PENALTY} budgets. "
-    "Errors below the target count as equal, and infeasible runs come last, by their violations."
+    f"{TIES} Infeasible runs come last, by their violations."
 )
 
 
@@ -39,7 +39,7 @@ def baseline_duels(found: Findings) -> Duels:
 
 def result_tables(found: Findings, duels: Duels) -> Iterator[Table]:
     """With several problems and algorithms, the long summary gives way to tables with a column for each algorithm."""
-    summary = _with_best(found.summary)
+    summary = _without_beaten(found.summary, duels.get("error"), found.baseline)
     wide = len(found.cases) > 1 and len(found.algorithms) > 1
     if not found.constrained.empty:
         yield _feasibility_table(found.constrained)
@@ -47,7 +47,7 @@ def result_tables(found: Findings, duels: Duels) -> Iterator[Table]:
         caption = "Mean evaluations of the successful runs (%SD) [successes]. Bold: the least expected running time."
         aimed = summary[summary["target"].notna()]
         yield from _wide_tables(found, aimed, "evaluations", caption, _evaluations_cell, duels.get("cost"))
-        caption = "Final error, mean ± SD. Bold: the least mean, where errors below the target count as equal."
+        caption = f"Final error, mean ± SD. Bold: the least mean, and its ties. {TIES}"
         yield from _wide_tables(found, summary, "errors", caption, _error_cell, duels.get("error"))
     yield _summary_table(summary, folded=wide)
 
@@ -55,17 +55,20 @@ def result_tables(found: Findings, duels: Duels) -> Iterator[Table]:
 def anytime_tables(found: Findings) -> Iterator[Table]:
     if found.anytime.empty:
         return
+    rough = found.anytime_is_rough
     rows = [
-        [str(name), *(numbers.fixed(value, 3) for value in values)] for name, *values, _ in found.anytime.itertuples()
+        [str(name), *(numbers.fixed(value, 3) for value in values), *["rough"] * rough]
+        for name, *values, _ in found.anytime.itertuples()
     ]
+    doubt = f" {numbers.ROUGH}: on some problem no run shows what a rare success would score." * rough
     problems = found.anytime["problems"].iloc[0]
     yield Table(
         "anytime",
         "The anytime score, from 0 to 1, with its 95% interval: the area under the share of targets reached, over the "
         f"logarithm of the evaluations up to the budget. "
-        f"It covers {problems} problem{'s' * int(problems > 1)} of known optimum.",
-        ["Algorithm", "Anytime score", "Low", "High"],
-        "lrrr",
+        f"It covers {problems} problem{'s' * int(problems > 1)} of known optimum.{doubt}",
+        ["Algorithm", "Anytime score", "Low", "High", *["Interval"] * rough],
+        "lrrr" + "l" * rough,
         [rows],
         folded=len(rows) > _LONGEST_OPEN_TABLE,
     )
@@ -79,10 +82,11 @@ def significance_tables(found: Findings, duels: Duels) -> Iterator[Table]:
             "wins",
             f"Wins/ties/losses of {found.baseline} over the problems, by two-sided tests at {ALPHA}. Only the last "
             "column is corrected for the number of comparisons: by Holm's method, over all problems and rivals of a "
-            f"measure. The signed-rank test pairs runs by seed. {_MEASURES}",
+            f"measure. The signed-rank test pairs runs by seed and instance. {_MEASURES}",
             ["Measure", "Against", *_TEST_NAMES, "Rank-sum, corrected"],
             "llrrrr",
             [headed([measure], _tally_rows(frame)) for measure, frame in duels.items()],
+            keys=2,
         )
     both = pd.concat([frame.assign(measure=measure) for measure, frame in duels.items()])
     yield Table(
@@ -93,16 +97,19 @@ def significance_tables(found: Findings, duels: Duels) -> Iterator[Table]:
         "lrllrrrrr",
         [headed(key, [*map(_test_row, _records(rows))]) for key, rows in both.groupby([*CASE, "measure"], sort=False)],
         folded=len(found.cases) > 1 or found.design is not None,
+        keys=4,
     )
 
 
-def _with_best(summary: pd.DataFrame) -> pd.DataFrame:
-    cases = summary.assign(floored=np.fmax(summary["mean_error"], summary["target"]))
-    least = cases.groupby(CASE)[["ert", "floored"]].transform("min")
-    return summary.assign(
-        fastest=np.isfinite(cases["ert"]) & (cases["ert"] == least["ert"]),
-        nearest=np.isfinite(cases["floored"]) & (cases["floored"] == least["floored"]),
-    )
+def _without_beaten(summary: pd.DataFrame, duels: pd.DataFrame | None, baseline: str) -> pd.DataFrame:
+    """Take the mark `nearest` from a mean that only ties with the least, if it loses a test to another that has it."""
+    cells = summary.set_index(["algorithm", *CASE])
+    nearest, beaten = cells["nearest"].to_dict(), set()
+    for duel in [] if duels is None else _records(duels[duels["rank_sum"] != "tie"]):
+        own, rival = ((name, duel.problem, duel.dim) for name in (baseline, duel.algorithm))
+        if nearest[own] and nearest[rival]:
+            beaten.add(rival if duel.rank_sum == "win" else own)
+    return summary.assign(nearest=summary["lowest"] | (summary["nearest"] & ~cells.index.isin(beaten)))
 
 
 def _feasibility_table(summary: pd.DataFrame) -> Table:
@@ -117,6 +124,7 @@ def _feasibility_table(summary: pd.DataFrame) -> Table:
         "lrlrrrr",
         [headed(case, [*map(row, _records(cells))]) for case, cells in summary.groupby(CASE, sort=False)],
         folded=len(summary) > _LONGEST_OPEN_TABLE,
+        keys=3,
     )
 
 
@@ -130,8 +138,8 @@ def _summary_table(summary: pd.DataFrame, folded: bool) -> Table:
             numbers.fixed(cell.percent_sd, 1),
             bold_if(cell.fastest, numbers.count(cell.ert)),
         ]
-        errors = map(numbers.scientific, (cell.mean_error, cell.sd_error, cell.median_error))
-        return [cell.algorithm, *(costs if aimed else []), *errors]
+        mean, median = (numbers.scientific(error, cell.digits) for error in (cell.mean_error, cell.median_error))
+        return [cell.algorithm, *(costs if aimed else []), mean, numbers.scientific(cell.sd_error), median]
 
     caption = (
         "Mean evaluations and their SD as a percentage are of the successful runs. The expected running time (ERT) "
@@ -145,6 +153,7 @@ def _summary_table(summary: pd.DataFrame, folded: bool) -> Table:
         "lrl" + "r" * (len(cost_header) + 3),
         [headed(case, [*map(row, _records(cells))]) for case, cells in summary.groupby(CASE, sort=False)],
         folded=folded or len(summary) > _LONGEST_OPEN_TABLE,
+        keys=3,
     )
 
 
@@ -178,9 +187,8 @@ def _wide_tables(
         f" +, ≈, −: {found.baseline} is better, not shown to differ or worse by the rank-sum test at {ALPHA}, "
         "not corrected for the number of comparisons."
     )
-    yield Table(
-        f"{name}-1", caption, header, "l".ljust(len(header), "r"), blocks, folded=len(grid) > _LONGEST_OPEN_TABLE
-    )
+    folded = len(grid) > _LONGEST_OPEN_TABLE
+    yield Table(f"{name}-1", caption, header, "l".ljust(len(header), "r"), blocks, folded, keys=len(heads[0]))
 
 
 def _evaluations_cell(cell: Any) -> tuple[Cell, str]:
@@ -189,7 +197,8 @@ def _evaluations_cell(cell: Any) -> tuple[Cell, str]:
 
 
 def _error_cell(cell: Any) -> tuple[Cell, str]:
-    return bold_if(cell.nearest, numbers.scientific(cell.mean_error)), f"± {numbers.scientific(cell.sd_error)}"
+    mean = numbers.scientific(cell.mean_error, cell.digits)
+    return bold_if(cell.nearest, mean), f"± {numbers.scientific(cell.sd_error)}"
 
 
 def _tally_rows(duels: pd.DataFrame) -> list[Row]:
@@ -199,7 +208,8 @@ def _tally_rows(duels: pd.DataFrame) -> list[Row]:
 
 def _test_row(duel: Any) -> Row:
     p_values = [getattr(duel, f"{test}_p") for test in TESTS]
-    sizes = map(numbers.fixed, (duel.a12, duel.hedges_g))
+    g = duel.hedges_g if math.isfinite(duel.hedges_g) else math.nan  # each side's runs all tie, so it has no unit
+    sizes = map(numbers.fixed, (duel.a12, g))
     return [duel.algorithm, *(bold_if(p < ALPHA, numbers.p_value(p)) for p in p_values), *sizes]
 
 

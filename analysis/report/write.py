@@ -11,9 +11,11 @@ from typing import Any
 import attrs
 import jinja2
 
-from ...core.errors import DeweaveError
+from ...compose.drafts import draft_of, replacing
 from ..audit import checks
 from ..contrasts import Design
+from ..optima import optimum_warnings
+from ..runs import on_shared_instances
 from .audit_exhibits import audit_exhibits, audit_headline
 from .curves import convergence_plots, ecdf_plots
 from .effect_plots import effect_plots
@@ -21,6 +23,7 @@ from .effect_tables import effect_tables, effects_headline
 from .figure import Plot
 from .findings import Findings
 from .headline import listed, study_headline
+from .latex import latex
 from .ranks import rank_exhibits
 from .result_tables import anytime_tables, baseline_duels, result_tables, significance_tables
 from .setup_tables import failure_tables, setup_tables
@@ -58,7 +61,7 @@ def report(
 
     def present(exhibit: Exhibit) -> dict[str, Any]:
         if isinstance(exhibit, Table):
-            kind, forms = "Table", {"tex": exhibit.latex().encode(), "md": exhibit.markdown().encode()}
+            kind, forms = "Table", {"tex": latex(exhibit).encode(), "md": exhibit.markdown().encode()}
         else:
             kind, forms = "Figure", exhibit.render(["svg", "pdf"] if pdf else ["svg"])
         files.update({f"{exhibit.name}.{suffix}": content for suffix, content in forms.items()})
@@ -76,14 +79,7 @@ def report(
         sections=contents,
         format_names=_FORMAT_NAMES,
     )
-    try:
-        _replace_files(found.folder / _FOLDER, files)
-        (found.folder / _PAGE).write_text(page, encoding="utf-8", newline="\n")
-    except OSError as error:
-        raise DeweaveError(
-            f"{error.filename or found.folder}: cannot be written ({error.strerror}). "
-            "Make room for the report there, or copy the results to another folder."
-        ) from None
+    _replace_report(found.folder, page, files)
     return found.folder / _PAGE
 
 
@@ -91,17 +87,29 @@ def _data_url(suffix: str, content: bytes) -> str:
     return f"data:{_MEDIA_TYPES[suffix]};base64,{base64.b64encode(content).decode()}"
 
 
-def _replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
-    """A stale figure must not reach a paper, so the last report's files go. The user's own stay."""
-    folder.mkdir(exist_ok=True)
-    manifest = folder / _MANIFEST
-    earlier = set(manifest.read_text(encoding="utf-8", errors="replace").split()) if manifest.exists() else set()
-    for file in list(folder.iterdir()):
-        if file.name in earlier:
-            file.unlink()
-    manifest.write_text("\n".join(files), encoding="utf-8")
-    for name, content in files.items():
-        (folder / name).write_bytes(content)
+def _replace_report(folder: Path, page: str, files: Mapping[str, bytes]) -> None:
+    """Write everything as a draft first, so that a full disk leaves the last report whole.
+
+    A stale figure must not reach a paper, so the last report's files go. The user's own stay.
+    """
+    exhibits, manifest = folder / _FOLDER, folder / _FOLDER / _MANIFEST
+    with replacing(folder / _PAGE) as page_draft, draft_of(exhibits / "files") as draft:
+        page_draft.write_text(page, encoding="utf-8", newline="\n")
+        exhibits.mkdir(exist_ok=True)
+        draft.mkdir()
+        for name, content in files.items():
+            (draft / name).write_bytes(content)
+        earlier = set(manifest.read_text(encoding="utf-8", errors="replace").split()) if manifest.exists() else set()
+        # The first list covers both reports, in case of a kill while the files are moved.
+        (draft / "both").write_text("\n".join([*earlier, *files]), encoding="utf-8")
+        (draft / "new").write_text("\n".join(files), encoding="utf-8")
+        (draft / "both").replace(manifest)
+        for file in list(exhibits.iterdir()):
+            if file.name in earlier and file.name not in files:
+                file.unlink()
+        for name in files:
+            (draft / name).replace(exhibits / name)
+        (draft / "new").replace(manifest)
 
 
 def sections(found: Findings) -> dict[str, list[Exhibit]]:
@@ -114,7 +122,11 @@ def sections(found: Findings) -> dict[str, list[Exhibit]]:
     contents: dict[str, list[Exhibit]] = {
         "Summary": [],
         "Ablation": [*_ablation(found, found.design)] if found.design else [],
-        "Sweep": [each for number, cross in enumerate(found.crosses, 1) for each in sweep_exhibits(cross, number)],
+        "Sweep": [
+            each
+            for number, cross in enumerate(found.crosses, 1)
+            for each in sweep_exhibits(cross, number, found.anytime_is_rough)
+        ],
         "Results": [*result_tables(found, duels), *failure_tables(found)],
         "Comparison": [*ranks, *significance_tables(found, duels)],
         "Convergence": [*convergence_plots(found)],
@@ -132,16 +144,25 @@ def sections(found: Findings) -> dict[str, list[Exhibit]]:
 def headline(found: Findings) -> list[list[str]]:
     """The summary's paragraphs, each with a sentence on a line."""
     if found.audit:
-        return [[audit_headline(checks(found.audit))]]
+        return [audit_headline(checks(found.audit))]
     return [[*lines] for lines in [*map(effects_headline, found.effects)] or [study_headline(found)]]
 
 
 def cautions(found: Findings) -> Iterator[str]:
     """What a reader must know before trusting the rest."""
-    if len(found.runs) < (planned := found.cells["runs"].sum()):
-        yield f"Only {len(found.runs):,} of {planned:,} runs have finished. Short runs finish first, which may flatter."
+    if (finished := found.cells["finished"].sum()) < (planned := found.cells["runs"].sum()):
+        yield f"Only {finished:,} of {planned:,} runs have finished. Short runs finish first, which may flatter."
+    yield from optimum_warnings(found.folder, found.study)
+    if unshared := len(found.runs) - len(on_shared_instances(found.runs)):
+        yield (
+            f"{unshared:,} runs are on instances that some algorithm has not met. Tests, ranks and anytime scores use "
+            "the instances that the algorithms share; means and curves use all, so none is bold on those problems."
+        )
     if failed := found.runs["failure"].count():
-        yield f"{failed:,} runs ended in an exception or a crash. They count as misses."
+        yield (
+            f"{failed:,} runs ended in an exception or a crash. They count as misses of every target. Their errors, "
+            "also in tests and ranks, are those that they had reached by then."
+        )
     if infeasible := (found.runs["violation"] > 0).sum():
         yield f"{infeasible:,} runs found no feasible point. They count as misses, with an infinite error."
     if (vouched := found.cells[found.cells["vouched"] > 0]).size:

@@ -8,8 +8,10 @@ import attrs
 import loky
 
 from ...analysis.report.figure import Plot
+from ...analysis.report.latex import latex
 from ...analysis.report.table import Table
 from ...analysis.report.terminal import aligned
+from ...compose.drafts import write_whole
 from ...core.errors import DeweaveError
 from ...study.design.definition import Study
 from ..comparison import run_study
@@ -121,7 +123,7 @@ class Reproduction:
         self._paragraph(table.caption)
         self.say("\n".join([*aligned(table), *notes, ""]))
         self._write(f"{table.name}.md", "\n".join([table.markdown(), *(f"- {note}" for note in notes)]).encode())
-        self._write(f"{table.name}.tex", table.latex().encode())
+        self._write(f"{table.name}.tex", latex(table).encode())
 
     def _draw(self, plots: Iterable[Plot]) -> None:
         for plot in plots:
@@ -129,12 +131,7 @@ class Reproduction:
             self._paragraph(f"Drew {plot.name}.svg. {plot.caption}")
 
     def _write(self, name: str, content: bytes) -> None:
-        try:
-            (self.folder / name).write_bytes(content)
-        except OSError as error:
-            raise DeweaveError(
-                f"{self.folder / name}: cannot be written ({error.strerror}). Make room for it and repeat the command."
-            ) from None
+        write_whole(self.folder / name, content)
 
     def _paragraph(self, text: str) -> None:
         self.say(textwrap.fill(text, _LINE, break_on_hyphens=False) + "\n")

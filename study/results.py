@@ -147,8 +147,10 @@ def load_best_points(folder: Folder, study: str | None = None, **only: str | int
 def load_traces(folder: Folder, study: str | None = None, **only: str | int) -> pd.DataFrame:
     """Samples of each run that had `trace = true`: evaluations, generation, quantity, choice, slot, option, value.
 
-    `quantity` is "F", "CR", "diversity", "population", "probability", or a name that a plugin gave `run.record`.
-    Only a probability has a choice (its plugin's label), a slot and an option; they are empty text for the others.
+    `quantity` is "F", "CR", "diversity", "population", "probability", "use", or a name that a plugin gave `run.record`.
+    An option's probability and its use, which is its share of a generation's trials, have a choice (its plugin's
+    label), a slot and an option. These are empty text for the other quantities. A choice for which a plugin proposes
+    options has no probabilities.
     """
     frames = []
     with opened(folder, study) as view:

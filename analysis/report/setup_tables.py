@@ -49,7 +49,7 @@ def setup_tables(found: Findings) -> Iterator[Table]:
     )
     slow = found.cells.explode("in_python").dropna(subset="in_python").groupby("algorithm", sort=False)["in_python"]
     if labels := [[str(name), ", ".join(its.unique())] for name, its in slow]:
-        caption = "Plugins that ran in Python, not compiled. That costs time, and changes no result."
+        caption = "Plugins with hooks that ran in Python, not compiled. That costs time, and changes no result."
         yield Table("in-python", caption, ["Algorithm", "Plugins"], "lp", [labels], folded=len(labels) > _LONGEST_OPEN)
     versions = load_versions(found.folder, found.study).astype("string").fillna(numbers.DASH)
     header = [str(column) for column in versions]

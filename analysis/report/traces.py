@@ -24,6 +24,11 @@ _ROWS = 5  # of panels, on a page
 _LONGEST_NAME = 64
 _LONGEST_OPTION = 40
 _TITLES = {"F": "Mean F", "CR": "Mean CR", "diversity": "Diversity", "population": "Population"}
+# For each quantity of a choice's options: the figure's name, the label of its axis, and the caption's first words.
+_STACKED = {
+    "probability": ("probabilities", "Probability", "The probability of each option"),
+    "use": ("use", "Share of trials", "The share of trials that used each option"),
+}
 _AVERAGING = "Means over the runs still going, until half have ended. What stays constant is left out."
 _WIDE = 1000  # values that span this factor get a log scale
 
@@ -39,8 +44,10 @@ def trace_plots(found: Findings) -> Iterator[Plot]:
             continue
         number += 1
         names = labels(means, _LONGEST_NAME)
-        slots = [slot for name, mean in zip(names, means.values(), strict=True) for slot in _slots(name, mean)]
-        yield from _probability_plots(slots, number, case_title(case))
+        for quantity in _STACKED:
+            by_name = zip(names, means.values(), strict=True)
+            slots = [slot for name, mean in by_name for slot in _slots(name, mean, quantity)]
+            yield from _stacked_plots(quantity, slots, number, case_title(case))
         quantities = list(_quantities(means).items())
         for start in range(0, len(quantities), _MOST_SLOTS):
             caption = f"The course of the search on {case_title(case)}. {_AVERAGING}"
@@ -52,15 +59,18 @@ def trace_plots(found: Findings) -> Iterator[Plot]:
             return
 
 
-def _probability_plots(slots: list[tuple[str, pd.DataFrame]], number: int, case: str) -> Iterator[Plot]:
-    """Figures of the options' probabilities, in two columns of panels, or in one if their names are long."""
-    caption = f"The probability of each option on {case}, stacked. {_AVERAGING}"
+def _stacked_plots(quantity: str, slots: list[tuple[str, pd.DataFrame]], number: int, case: str) -> Iterator[Plot]:
+    """Figures of one quantity of the options, in two columns of panels, or in one if their names are long."""
+    name, label, subject = _STACKED[quantity]
+    caption = f"{subject} on {case}, stacked. {_AVERAGING}"
     caption += f" The report draws the first {_MOST_SLOTS} of {len(slots)} panels." * (len(slots) > _MOST_SLOTS)
     drawn = slots[:_MOST_SLOTS]
     columns = 2 if all(len(option) <= _LONGEST_OPTION // 2 for _, options in drawn for option in options.columns) else 1
     for page, start in enumerate(range(0, len(drawn), _ROWS * columns), 1):
-        draw = functools.partial(_draw_probabilities, slots=drawn[start : start + _ROWS * columns], columns=columns)
-        yield Plot(f"probabilities-{number}" + (f"-{page}" if start else ""), caption, draw)
+        draw = functools.partial(
+            _draw_stacks, slots=drawn[start : start + _ROWS * columns], columns=columns, label=label
+        )
+        yield Plot(f"{name}-{number}" + (f"-{page}" if start else ""), caption, draw)
 
 
 def _varies(values: "pd.Series[float]") -> bool:
@@ -68,12 +78,14 @@ def _varies(values: "pd.Series[float]") -> bool:
     return bool(finite.max() - finite.min() > 1e-12 * finite.abs().max())  # more than averaging rounds
 
 
-def _slots(algorithm: str, mean: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    """A title and the options' probabilities, for each slot that learns. `algorithm` is a label."""
+def _slots(algorithm: str, mean: pd.DataFrame, quantity: str) -> Iterator[tuple[str, pd.DataFrame]]:
+    """A title and the options' values, for each slot whose probabilities are not fixed. `algorithm` is a label."""
     names = mean.columns.to_frame(index=False)
-    for (choice, slot), options in names[names["quantity"] == "probability"].groupby(["choice", "slot"], sort=False):
-        shares = mean.iloc[:, options.index]
-        if any(_varies(share) for _, share in shares.items()):
+    for (choice, slot), its in names[names["choice"] != ""].groupby(["choice", "slot"], sort=False):
+        options, probabilities = (its[its["quantity"] == each] for each in (quantity, "probability"))
+        is_fixed = len(probabilities) and not any(_varies(mean.iloc[:, place]) for place in probabilities.index)
+        if len(options) and not is_fixed:
+            shares = mean.iloc[:, options.index]
             title = f"{algorithm}: {literal(f'{choice}, {slot}' if slot else choice)}"
             yield title, shares.set_axis([_in_slot(option, slot) for option in options["option"]], axis=1)
 
@@ -87,17 +99,16 @@ def _quantities(means: Mapping[str, pd.DataFrame]) -> dict[str, _Lines]:
     """By title, whatever else was traced, a plugin's own measurements included."""
     found: dict[str, _Lines] = {title: {} for title in _TITLES.values()}
     for algorithm, mean in means.items():
-        for (quantity, *details), (_, values) in zip(mean.columns.to_numpy(), mean.items(), strict=True):
-            if quantity != "probability" and _varies(values):
-                title = ", ".join(filter(None, [_TITLES.get(quantity, quantity), *details]))
-                found.setdefault(title, {})[algorithm] = values.where(np.isfinite(values))
+        for (quantity, choice, *_), (_, values) in zip(mean.columns.to_numpy(), mean.items(), strict=True):
+            if not choice and _varies(values):
+                found.setdefault(_TITLES.get(quantity, quantity), {})[algorithm] = values.where(np.isfinite(values))
     return {title: lines for title, lines in found.items() if lines}
 
 
-def _draw_probabilities(figure: Figure, slots: list[tuple[str, pd.DataFrame]], columns: int) -> None:
+def _draw_stacks(figure: Figure, slots: list[tuple[str, pd.DataFrame]], columns: int, label: str) -> None:
     for axes, (title, options) in zip(panels(figure, len(slots), columns, height=1.7), slots, strict=True):
         _stack(axes, options)
-        axes.set(title=title, ylim=(0, 1), ylabel="Probability", xmargin=0)
+        axes.set(title=title, ylim=(0, 1), ylabel=label, xmargin=0)
         evaluations_axis(axes)
 
 

@@ -58,7 +58,7 @@ class Tracer:
 
     def _measures(self) -> dict[str, float]:
         run = self._optimizer.run
-        return named_measures(run.measure_names, run.measures, (*_QUANTITIES, "probability", "use"))
+        return named_measures(run.measure_names, run.measures, (*_QUANTITIES, "probability"))
 
     def _sample(self) -> Floats:
         run = self._optimizer.run

@@ -83,7 +83,7 @@ def test_every_figure_and_table_is_also_a_file(folder):
     def stems(suffix):
         return {file.stem for file in (folder / "report").glob(f"*.{suffix}")}
 
-    figures = {"critical-difference", "convergence-1", "ecdf-1", "probabilities-1", "parameters-1"}
+    figures = {"critical-difference", "convergence-1", "ecdf-1", "probabilities-1", "use-1", "parameters-1"}
     assert stems("svg") == stems("pdf") == figures
     assert stems("tex") == stems("md") >= {"summary", "evaluations-1", "errors-1", "ranks", "wins", "tests"}
     assert (folder / "report/ecdf-1.pdf").read_bytes().startswith(b"%PDF")

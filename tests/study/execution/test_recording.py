@@ -100,6 +100,25 @@ def test_traces_are_bounded_and_change_nothing(tmp_path):
     assert classic["diversity"].iloc[-1] < classic["diversity"].iloc[0]
 
 
+@deweave.plugin(role="selector")
+class SecondOrThird:
+    choice: deweave.Choice = deweave.on()
+
+    @deweave.hookimpl
+    def choose(self, run, trial):
+        self.choice.proposed[0] = 1 if trial % 4 else 2
+
+
+def test_traces_show_the_real_use_of_options_that_a_plugin_proposes(tmp_path):
+    algorithm = deweave.load_algorithm("ap-adapss-jade").set({"population": 20}).replace("selector", SecondOrThird)
+    run(tmp_path, algorithms={"mine": algorithm}, problems="sphere", dims=5, runs=1, budget=400, trace=True)
+    pool = results.load_traces(tmp_path).query("choice == 'pool'")
+    assert set(pool["quantity"]) == {"use"}
+    assert pool.groupby("option", sort=False)["value"].median().tolist() == [0, 0.75, 0.25, 0]
+    deweave.report(tmp_path)
+    assert {"use-1", "probabilities-1"} & {file.stem for file in tmp_path.rglob("*.svg")} == {"use-1"}
+
+
 def test_an_exception_fails_its_run_alone(tmp_path):
     def fragile(x):
         if x[0] > 4.9:

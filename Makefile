@@ -34,7 +34,7 @@ catalogue: $(VENV)/installed
 	$(BIN)/python -m deweave.authoring.catalogue > docs/catalogue.md
 
 benchmarks: $(VENV)/installed-benchmarks
-	for name in speed generations compiling cec2005 cec2017 dropin startup; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in speed generations compiling checking cec2005 cec2017 dropin startup; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

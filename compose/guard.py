@@ -9,8 +9,8 @@ class GuardedRun(Run):
     __slots__ = ()
 
     def __setattr__(self, name: str, value: object) -> None:
-        if name in PLUGINS_OWN or name == "__class__":
-            object.__setattr__(self, name, value)
+        if name in PLUGINS_OWN or name == "__class__":  # none of these is a float in compiled code
+            object.__setattr__(self, name, int(value) if isinstance(value, float) else value)
         elif not hasattr(getattr(self, name), "ndim") or not getattr(self, name).ndim:
             raise AttributeError(
                 f"run.{name} is the skeleton's own, and a plugin may only read it. "

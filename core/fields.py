@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from .arithmetic import real_number, whole_number
-from .errors import DeweaveError, suggest
+from .errors import DeweaveError, notify, suggest
 from .limits import MAX_OPTIONS
 
 _KEY = "deweave"
@@ -142,7 +142,8 @@ def _with_subclasses_default(cls: type, field: "attrs.Attribute[Any]") -> "attrs
         return field.evolve(metadata={_KEY: attrs.evolve(declaration, default=default)})
     if declaration is None:
         return field.evolve(default=default)
-    raise DeweaveError(f"plugin {cls.__name__}: {field.name} takes no plain value. Declare it as its base class does.")
+    notify(f"plugin {cls.__name__}: {field.name} takes no plain value, so it stays as its base class declares it.")
+    return field
 
 
 def _field(declaration: object) -> Any:

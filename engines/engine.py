@@ -1,6 +1,7 @@
 """Choosing an engine, and what either does for a run."""
 
 import functools
+from collections.abc import Iterable
 from typing import Any, Protocol, cast
 
 from ..compose.assembly import Assembly
@@ -86,14 +87,17 @@ class Engine:
         self.name = "python"
 
 
-def known_faults(cls: type) -> list[str]:
-    """The hooks of a user's plugin whose compiled code a check on this machine has found to be wrong."""
+def known_faults(cls: type, reported: Iterable[str] = ()) -> list[str]:
+    """The hooks of a user's plugin whose compiled code was found wrong. This machine remembers those `reported` too."""
     if is_built_in(cls) or not info_of(cls).compiled or why_unavailable():
         return []
     from .native.checking import evidence_on
 
     try:
-        return list(evidence_on(cls).faults())
+        evidence = evidence_on(cls)
+        for hook in set(reported) - evidence.faults().keys():
+            evidence.note_fault(hook, "of this study its compiled code differed from Python. The fault is deweave's")
+        return list(evidence.faults())
     except UnavailableError:
         return []
 

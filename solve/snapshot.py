@@ -8,30 +8,39 @@ import attrs
 import numpy as np
 
 from ..core.choice import Choice
-from ..core.errors import DeweaveError
+from ..core.errors import DeweaveError, notify
 from ..core.fields import Pickled, fields_of_kind
 from ..core.run import Run
 
 # These only stack arrays that are stored under their own names, or follow from the assembly.
 _DERIVED = ("traits", "blank_traits", "picks", "donor_demand")
 _SEQUENCES: dict[str, type] = {"list": list, "tuple": tuple, "set": set}
+_VIEW = "view"  # begins the name of an array that overlaps an earlier one
+_MOST_COMPARED = 64
+_COPIES = "A resumed run has separate copies, and so differs if one is written into. Store a .copy(), or an index."
 
 
 class Encoder:
     def __init__(self) -> None:
         self.arrays: dict[str, np.ndarray[Any, Any]] = {}
         self._seen: set[int] = set()
+        self._by_base: dict[int, list[np.ndarray[Any, Any]]] = collections.defaultdict(list)
+        self._containers: dict[int, object] = {}  # holding them keeps their ids apart
 
     def encode(self, value: Any, where: str) -> Any:
         """Plain values stand for themselves; anything else becomes {kind: content}."""
         if value is None or type(value) in (bool, int, float, str):
             return value
         if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
-            name = f"array{len(self.arrays)}"
+            name = f"{_VIEW if self._overlaps_another(value) else 'array'}{len(self.arrays)}"
             self.arrays[name] = np.asarray(value)
             return {"array" if isinstance(value, np.ndarray) else "scalar": name}
         if isinstance(value, np.random.Generator):
             return {"generator": self.encode(dict(value.bit_generator.state), where)}
+        if isinstance(value, list | set | dict | collections.deque):
+            if id(value) in self._containers:
+                notify(f"{where} holds a {type(value).__name__} that is also held elsewhere. {_COPIES}")
+            self._containers[id(value)] = value
         if type(value) in _SEQUENCES.values():
             return {type(value).__name__: [self.encode(item, where) for item in value]}
         if type(value) is collections.deque:
@@ -47,6 +56,14 @@ class Encoder:
             "Keep a plugin's state in numbers, text, arrays, lists, tuples and dicts, "
             "or declare the field as `deweave.pickled()`."
         )
+
+    def _overlaps_another(self, array: Any) -> bool:
+        if not isinstance(array, np.ndarray):
+            return False
+        others = self._by_base[id(_base(array))]
+        others.append(array)
+        # Only a few are tried, since a plugin may hold thousands of rows of one matrix.
+        return any(np.may_share_memory(array, other) for other in others[:-1][:_MOST_COMPARED])
 
     def _encode_object(self, value: Any, where: str) -> Any:
         if id(value) in self._seen:
@@ -86,6 +103,8 @@ class Decoder:
             case "array" if isinstance(fresh, np.ndarray) and id(_base(fresh)) in self._shared:
                 fresh[...] = self._arrays[content]  # in place, because other arrays are views of it
             case "array":
+                if content.startswith(_VIEW):
+                    notify(f"in the checkpoint, an array of a plugin shares its memory with another. {_COPIES}")
                 return self._arrays[content]
             case "scalar":
                 return self._arrays[content][()]

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .recording import CONSTRAINED
+from .recording import CONSTRAINED, FAULTY_WHEN_COMPILED
 from .store import database, schema
 from .store.view import CELL, opened
 
@@ -83,7 +83,7 @@ def load_cells(folder: Folder, study: str | None = None) -> pd.DataFrame:
             cells[column] = [view.document(number) for number in cells[column]]
         marks = [number and CONSTRAINED in view.document(number)["settings"] for number in cells["constrained"]]
         cells["constrained"] = pd.Series(marks, dtype=bool)
-        cells["in_python"] = pd.Series([view.union(numbers) for numbers in cells["in_python"]], dtype=object)
+        cells["in_python"] = pd.Series([_labels(view.union(numbers)) for numbers in cells["in_python"]], dtype=object)
         cells["vouched_for"] = ["; ".join(view.union(numbers)) for numbers in cells["vouched_for"]]
     return _with_factor_columns(cells.astype({"target": float, "optimum": float}))
 
@@ -209,6 +209,10 @@ def has_identical_runs(folder: Folder, study: str) -> bool:
             SELECT problem FROM cells JOIN setups ON setups.id = cells.setup CROSS JOIN runs ON {schema.RUN_OF_CELL}
             WHERE study = :study AND error < 1e308 GROUP BY problem, dim, runs.seed, runs.instance, best_x, curve
             HAVING count(DISTINCT algorithm) > 1 LIMIT 1""").empty
+
+
+def _labels(in_python: list[str]) -> list[str]:
+    return [entry for entry in in_python if not entry.endswith(FAULTY_WHEN_COMPILED)]
 
 
 def _with_factor_columns(frame: pd.DataFrame) -> pd.DataFrame:

@@ -128,7 +128,7 @@ def complete(
 def _compute(machinery: Machinery, backlog: Backlog, store: Store, faults: FaultFilter, progress: bool) -> None:
     with progress_display(backlog, progress) as show, contextlib.closing(machinery.compute(backlog)) as arrivals:
         for finished in arrivals:
-            store.add(faults.sound(finished))
+            store.add(faults.keep_valid(finished))
             show()
 
 

@@ -90,7 +90,8 @@ def plain(value):
         return [(plain(key), plain(item)) for key, item in value.items()]
     if isinstance(value, list | tuple | collections.deque):
         return isinstance(value, tuple), getattr(value, "maxlen", None), [plain(item) for item in value]
-    return repr(float(value) + 0) if isinstance(value, int | float | np.number | np.bool_ | np.ndarray) else value
+    value = value[()] if isinstance(value, np.ndarray) else value
+    return repr(float(value) + 0) if isinstance(value, int | float | np.number | np.bool_) else value
 
 
 def assert_agree(lines, setup="", seeds=range(3), generations=1, completes=True):

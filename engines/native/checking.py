@@ -33,7 +33,7 @@ class Sampling:
     def plan_next(self, began: float) -> None:
         """Note that a check, which began at this time, has ended."""
         cost, between = time.perf_counter() - began, max(began - self._ended, 1e-6)
-        affordable = cost / _SHARE * (self._gap + 1) / between
+        affordable = cost / _SHARE * (self._gap + 1) / between  # the gap at which checks take their share
         self._spent, self._ended = self._spent + cost, began + cost
         self.skip(int(min(affordable, _GROWTH * self._gap + 1) if self._spent < _EARLY_SECONDS else affordable))
 
@@ -44,7 +44,7 @@ class Sampling:
 
 
 class Evidence:
-    """Shared by all runs of one plugin class in a process, so that many short runs are checked like one long one."""
+    """What checks have found about one plugin class. All its runs share it, so short ones are checked like one long."""
 
     def __init__(self, key: str) -> None:
         self._key = key
@@ -53,17 +53,18 @@ class Evidence:
         self.number_types: dict[Path, NumberTypes] = collections.defaultdict(NumberTypes)
         self.seconds_lost = 0.0  # in calls that were passed to Python, and in copying state for hooks in Python
         self.last_stop = ""  # where the latest of those calls stopped
-        self._faults: dict[str, str] = {}
+        self.known_faults: dict[str, str] = {}  # as `faults` last found them
 
     def faults(self) -> dict[str, str]:
         """The hooks whose compiled code was found wrong, here or in another process, each with what was seen."""
         if stored := cache.read(self._key):
-            self._faults = stored[0] | self._faults
-        return self._faults
+            self.known_faults = stored[0] | self.known_faults
+        return self.known_faults
 
     def note_fault(self, hook: str, what: str) -> None:
-        self._faults[hook] = what
+        self.known_faults[hook] = what
         cache.write(self._key, self.faults(), b"")
+        self.samplings[hook].skip(0)  # so that other runs hear of it at their next call
 
     def compiling_pays(self) -> bool:
         calls = sum(sampling.calls for sampling in self.samplings.values())

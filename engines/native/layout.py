@@ -209,6 +209,8 @@ class Block:
             if how != UNTOUCHED:
                 types = self.types[name,]
                 yield name, types.of_any(number) if how == CONSTANT else types.of_result(number)
+            elif self._used is not None:  # a user's hooks mark what they set
+                continue
             elif number != (old := getattr(self.source, name)) and (number == number or old == old):
                 yield name, number
 

@@ -40,7 +40,9 @@ class Reach:
                 self._note(name, functools.partial(getattr, cell, "cell_contents"), names)
         loads = [each for code in codes for each in dis.get_instructions(code) if each.opname == "LOAD_GLOBAL"]
         self._follow_namespace(function.__globals__, [load.argval for load in loads], names)
-        for member in (inspect.getattr_static(self._cls, name, None) for name in names):
+        for name, member in ((name, inspect.getattr_static(self._cls, name, None)) for name in names):
+            if isinstance(member, int | float | str | tuple):
+                self.constants.append((f"{self._cls.__name__}.{name}", functools.partial(getattr, self._cls, name)))
             for part in member, *(getattr(member, key, None) for key in ("fget", "fset", "func", "__func__")):
                 self._follow(part)
 

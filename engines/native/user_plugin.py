@@ -7,6 +7,7 @@ all other calls. A checked call runs compiled, is undone, and runs in Python; th
 
 import ctypes
 import functools
+import re
 import sys
 import time
 from collections.abc import Callable
@@ -33,13 +34,14 @@ from .units import Request, Unit, load_unit, own_request, python_entry
 
 _WRITING_THE_POINT = ("mutate", "crossover", "repair")
 _SUMS_HAVE_TWO_WAYS = sys.version_info >= (3, 12)  # see `_sum_of_floats` in compiler/library/sequences.py
+_PLAIN_SUM, _COMPENSATED_SUM = 1, 2  # the marks of checked branches
 _MOST_LAYOUTS = 6  # for one run. Fields that keep changing their types are left to Python.
 _REPEAT = ". Results from before now may be wrong, so repeat the run; studies and `deweave run` do that themselves"
 _State = dict[tuple[Block, str], Any]
 
 
 class _Outcome(NamedTuple):
-    """Of a compiled call that was made for a check."""
+    """The result of a compiled call that was made for a check."""
 
     state: _State | None  # None if it did not complete
     branches: bytes  # their marks afterwards
@@ -166,12 +168,14 @@ class UserPlugin:
     def _note_blockers(self, blockers: dict[str, list[Blocker]]) -> set[str]:
         """Tell the user, and return the hooks that may compile once another hook has set a field in Python."""
         waiting = {hook for hook, its in blockers.items() if all(_is_about_unset_field(each) for each in its)}
-        waiting = waiting if waiting != blockers.keys() else set()
+        waiting = waiting if waiting != blockers.keys() else set()  # if all wait, none will set the field
         hooks = [hook for hook in LOOP_HOOKS if hook in blockers and hook not in waiting]
         found = list(dict.fromkeys(blocker for hook in hooks for blocker in blockers[hook]))
         if hooks:
             separator = " " if len(found) == 1 else "\n  "
-            which = f"hook{'s' * (len(hooks) > 1)} {', '.join(hooks)}"
+            which = f"hooks {', '.join(hooks)}" if len(hooks) > 1 else f"hook {hooks[0]}"
+            if waiting:
+                which += f" (and for {', '.join(sorted(waiting))} while fields are unset or None)"
             listed = ".".join(f"{separator}{blocker}" for blocker in found)
             self._notify(f"runs in Python for its {which}, and the rest compiled:{listed}")
         return waiting
@@ -185,7 +189,7 @@ class UserPlugin:
         self._use_cells = {hook for hook, reach in reaches if reach.passes_self_on or reach.names & names}
 
     def _leave_to_python(self, reason: str = "") -> None:
-        """The plugin object must be up to date."""
+        """Run every hook in Python from now on. The plugin object must be up to date."""
         self._own_blocks, self.compiled = [], set()
         for call in self.calls.values():
             call.source.addresses[0] = 0
@@ -201,15 +205,17 @@ class UserPlugin:
         return "a hook in Python shares large containers with the others, and copying them is slow. Use arrays"
 
     def _notify(self, notice: str) -> None:
-        self.notices += [notice] * (notice not in self.notices)
+        if notice not in self.notices:
+            self.notices.append(notice)
         notify(f"plugin '{self._part.label}' {notice}.")
 
     def _give_up_on_constant(self, name: str, just_changed: bool) -> None:
         what = f"`{name}` changed during a run, and compiled code reads such a value only once. Keep it in a field"
-        for hook in sorted(self.compiled):
-            self._note_fault(hook, what)
-        self.used_faulty_code |= not just_changed
-        self._leave_to_python(what + _REPEAT * (not just_changed))
+        if not just_changed:
+            for hook in sorted(self.compiled):
+                self._note_fault(hook, what)
+            self.used_faulty_code, what = True, what + _REPEAT
+        self._leave_to_python(what)
 
     def _note_fault(self, hook: str, what: str) -> None:
         self._evidence.note_fault(hook, what)
@@ -219,11 +225,13 @@ class UserPlugin:
     # The calls that the compiled loop passes to Python
 
     def _receive(self, hook: str, row: int) -> None:
-        """`row` is as `CheckedCall.in_python` says."""
+        """Make a call that compiled code has handed over. It passes `~row` if it had begun the call, and stopped."""
         if stopped := row < 0:
             row = ~row
             self._undo(hook, row)
         self.check_constants(just_changed=False)
+        if hook in self.compiled and (difference := self._evidence.known_faults.get(hook)):  # another run found it
+            self._report_fault(hook, difference, earlier_calls=True)
         if hook in self.compiled:
             self._check(hook, row, stopped)
         elif not self._own_blocks:
@@ -245,7 +253,10 @@ class UserPlugin:
             self._push(cells)
 
     def _push(self, cells: bool) -> None:
-        """Go on from the plugin object. Unless `cells`, those were not pulled, and are as compiled code left them."""
+        """Copy the plugin's fields to compiled memory, and lay them out again if their types have changed.
+
+        Without `cells`, those were not pulled before, and stay as compiled code left them.
+        """
         block, changed = self._own_blocks[0], self._constants.changed()
         pays = not cells or self._evidence.compiling_pays()
         if pays and not changed and self._awaited.isdisjoint(vars(self._plugin)):  # noqa: SIM102
@@ -268,9 +279,9 @@ class UserPlugin:
         self.synchronise()
         self._run.pull_numbers()
         known = self._context.checked_branches.tobytes()
-        outcomes = [self._try_compiled(hook, row, blocks, mark=1)]
+        outcomes = [self._try_compiled(hook, row, blocks, _PLAIN_SUM)]
         if _SUMS_HAVE_TWO_WAYS and outcomes[0].branches != known:
-            outcomes.append(self._try_compiled(hook, row, blocks, mark=2))
+            outcomes.append(self._try_compiled(hook, row, blocks, _COMPENSATED_SUM))
         outcome, fault, lost = outcomes[0], outcomes[0].fault, time.thread_time() - began_working
         try:
             self._in_python[hook](row)
@@ -280,16 +291,17 @@ class UserPlugin:
             elif not fault:
                 python = self._state_in_python(outcome.state)
                 differences = [(_first_difference(each.state, python), each) for each in outcomes if each.state]
-                fault, outcome = min(differences, key=lambda pair: pair[0] is not None)
+                fault, outcome = min(differences, key=lambda pair: pair[0] is not None)  # one that agrees, if any
+                if not fault:
+                    self._evidence.checked_branches[self._unit] = outcome.branches
         except Exception as error:
             if outcome.state and not isinstance(error, Warning | MemoryError):
                 fault = f"missed a {type(error).__name__}"
             raise
         finally:
             if fault:
-                self._blame_the_compiler(hook, fault, is_first_call=sampling.calls <= 1)
-            if outcome.state and not fault:
-                self._evidence.checked_branches[self._unit] = outcome.branches
+                what = f"its compiled code {fault}. The fault is deweave's, not the plugin's: please report it"
+                self._report_fault(hook, what, earlier_calls=sampling.calls > 1)
             self._forget_unchecked_branches()
             self._push(cells=True)
             if not stopped:
@@ -307,7 +319,7 @@ class UserPlugin:
             self._context["checking"] = 0
             state = self._compiled_state(blocks) if not stopped_at else None
             self._undo(hook, row)
-            fault = _first_difference(before, self._compiled_state(blocks)) and "could not be undone"
+            fault = "could not be undone" if _first_difference(before, self._compiled_state(blocks)) else None
             if not stopped_at or fault or not self._context.grow_log():
                 return _Outcome(state, self._context.checked_branches.tobytes(), fault, stopped_at)
 
@@ -339,15 +351,15 @@ class UserPlugin:
         words: list[int] = next(iter(self.calls.values())).source.generator.tolist()
         return words
 
-    def _blame_the_compiler(self, hook: str, difference: str, is_first_call: bool) -> None:
-        what = f"its compiled code {difference}. The fault is deweave's, not the plugin's: please report it"
+    def _report_fault(self, hook: str, what: str, earlier_calls: bool) -> None:
         self._note_fault(hook, what)
-        self.used_faulty_code |= not is_first_call
-        self._notify(f"runs in Python for its hook {hook} from now on, because {what}{_REPEAT * (not is_first_call)}")
+        if earlier_calls:
+            self.used_faulty_code, what = True, what + _REPEAT
+        self._notify(f"runs in Python for its hook {hook} from now on, because {what}")
 
 
 def _is_about_unset_field(blocker: Blocker) -> bool:
-    return any(words in blocker.reason for words in ("None", "never set"))
+    return bool(re.search(r"never set|(?<!=)None", blocker.reason))
 
 
 def _first_difference(compiled: _State, other: _State) -> str | None:

@@ -68,13 +68,13 @@ def test_a_subclass_changes_the_defaults_of_settings_and_state(engine):
     assert final_value(Child, engine) == final_value(Half, engine) != final_value(Parent, engine)
 
 
-def test_a_subclass_cannot_give_a_link_a_plain_value():
+def test_a_plain_value_for_an_inherited_link_is_pointed_out(caplog):
     @plugin(role="other")
     class Linked(Parent):
         choice: Choice = on()
 
-    with pytest.raises(DeweaveError, match="choice takes no plain value"):
-        plugin(type("Child", (Linked,), {"choice": 3}))
+    plugin(type("Child", (Linked,), {"choice": 3}))
+    assert "choice takes no plain value" in caplog.text
 
 
 def test_a_hook_that_yields_is_refused():
@@ -105,3 +105,28 @@ def test_a_plugin_with_a_hook_in_python_resumes_exactly(tmp_path):
 
     final_value(Cooling, "native", checkpoint=tmp_path / "run.npz", max_generations=3)
     assert final_value(Cooling, "native", checkpoint=tmp_path / "run.npz") == final_value(Cooling)
+
+
+@pytest.mark.parametrize("whole", [lambda: np.zeros((2, 3)), lambda: [[0.0], [0.0]]])
+def test_fields_that_a_checkpoint_would_separate_are_pointed_out(whole, tmp_path, caplog):
+    @plugin(role="other", compiled=False)
+    class Sharing:
+        @hookimpl
+        def reset(self, run):
+            self.whole = whole()
+            self.part = self.whole[0]
+
+    final_value(Sharing, checkpoint=tmp_path / "run.npz", max_generations=3)
+    final_value(Sharing, checkpoint=tmp_path / "run.npz")
+    assert "A resumed run has separate copies" in caplog.text
+
+
+def test_a_size_given_as_a_float_is_an_int_on_both_engines():
+    @plugin(role="other")
+    class Shrinking:
+        @hookimpl
+        def generation_end(self, run):
+            run.sort()
+            run.size = np.round(50 - 30 * run.progress())
+
+    assert final_value(Shrinking, "python") == final_value(Shrinking, "native")

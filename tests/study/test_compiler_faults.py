@@ -38,5 +38,8 @@ def test_runs_from_before_a_fault_was_found_are_computed_again(own_cache, monkey
     assert "stored runs may have used compiled code" in caplog.text
 
     caplog.clear()
+    monkeypatch.setenv("DEWEAVE_CACHE", str(tmp_path / "another machine's"))
+    checking._evidence.clear()
     assert errors(tmp_path / "native", 6, "native") == expected
-    assert "stored runs" not in caplog.text
+    assert "stored runs may have used" not in caplog.text
+    assert "control" in checking.evidence_on(Late).faults()

@@ -9,12 +9,15 @@ import numpy as np
 
 from ..internals.numba_api import analysis, cgutils, ir, types
 from .inference import Planned
+from .kinds import STRING, Items
 from .lowering import Lowering
+from .operations.generator import GENERATOR
 from .operations.memory import Strided, log_array, stands_for_number, with_number_flag
 from .operations.scalars import magnitude
-from .rules import ANY_ORDER, FLAG, WORD, Code, Planner, Value
+from .rules import ANY_ORDER, FLAG, WORD, Code, Planner, Value, are_whole
 
 _STEPS_BETWEEN_POLLS = 1 << 14
+_TAKING_INDICES = operator.getitem, np.delete, np.isin, np.setdiff1d
 
 
 class CheckedLowering(Lowering):
@@ -42,6 +45,28 @@ class CheckedLowering(Lowering):
         super().lower_inst(statement)
 
     def run_plan(self, code: Code, call: Planned, values: list[Value], named: dict[str, Value]) -> Value:
+        operands = _flattened(code, [*values, *named.values()])
+        makes_array = isinstance(call.return_type, types.Array) and not isinstance(call.callee, Planner)
+        if makes_array and call.callee not in _TAKING_INDICES and "dtype" not in named:
+            for items in (each for each in operands if isinstance(each.type, Items)):
+                if items.type.item != types.float64:  # of an empty list, NumPy makes a vector of floats
+                    code.defer_if(code.compare(code.apply(len, items).ir, "==", 0))
+        result = self._run_on_arrays(code, call, values, named)
+        # A variable that may get a float holds its ints as floats too. Of those, Python makes other arrays and text.
+        if call.callee in (min, max) and {types.unliteral(each.type) for each in values} == {
+            types.int64,
+            types.float64,
+        }:
+            for value in values:
+                code.require_checked(code.fcmp_ordered("==", code.cast(value, types.float64), result.ir))
+        elif isinstance(result.type, STRING):
+            for number in (each for each in operands if each.type == types.float64):
+                code.require_checked(code.apply(are_whole, number).ir)
+        elif makes_array and result.type.dtype == types.float64 and _dtype_comes_from_numbers(operands):
+            code.require_checked(code.apply(are_whole, result).ir)
+        return result
+
+    def _run_on_arrays(self, code: Code, call: Planned, values: list[Value], named: dict[str, Value]) -> Value:
         callee, plan = call.callee, call.plan
         arrays = [value for value in (*values, *named.values()) if isinstance(value.type, types.Array)]
         if not arrays or callee is setattr or isinstance(callee, Planner):  # these only pass a value on
@@ -62,6 +87,19 @@ class CheckedLowering(Lowering):
                 code.defer_if(stands_for_number(code, array))
         flags = [stands_for_number(code, array) for array in arrays]
         return with_number_flag(code, code.run(plan, *values, **named), flags)
+
+
+def _flattened(code: Code, values: list[Value]) -> list[Value]:
+    parts = (
+        _flattened(code, code.parts(each)) if isinstance(each.type, types.BaseTuple) else [each] for each in values
+    )
+    return [value for its in parts for value in its]
+
+
+def _dtype_comes_from_numbers(operands: list[Value]) -> bool:
+    kinds = [each.type.item if isinstance(each.type, Items) else each.type for each in operands]
+    has_float_array = any(getattr(kind, "dtype", None) == types.float64 for kind in kinds)
+    return types.float64 in kinds and not has_float_array and GENERATOR not in kinds
 
 
 def _works_on_numbers_too(call: Planned) -> bool:

@@ -79,13 +79,18 @@ def _carrying(reasons: list[list[Any]]) -> Exception:
 
 def _reasons(error: Exception, code: CodeType, keep_place: bool) -> list[list[Any]]:
     if isinstance(error, Problems):
-        known = [each for each in error.args if _MARKED.search(str(each)) or _translated(str(each))]
+        known = [each for each in error.args if _MARKED.search(str(each))]
+        known += [each for each in error.args if _translated(str(each)) and not _follows_from(each, known, code)]
         return [reason for each in known or error.args[:1] for reason in _reasons(each, code, keep_place)]
     text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
     unlisted = "this is not among the constructs that compile"
     reasons = json.loads(found[1]) if (found := _MARKED.search(text)) else [[_translated(text) or unlisted]]
     place = [code.co_filename, line_of(error, code) or code.co_firstlineno] if keep_place else []
     return [[reason, *(its_place or place)] for reason, *its_place in reasons]
+
+
+def _follows_from(error: Exception, others: list[Exception], code: CodeType) -> bool:
+    return any(line_of(error, code) == line_of(other, code) for other in others)
 
 
 def _translated(text: str) -> str | None:

@@ -78,6 +78,11 @@ def primitive(function: Callable[..., Plan | None]) -> Callable[..., Any]:
     return rule(function)(function)
 
 
+def are_whole(numbers: Any) -> bool:
+    """Whether a float, or every entry of an array, is a whole number. `library/reductions.py` compiles it."""
+    return bool(np.all(numbers == np.floor(numbers)))
+
+
 def plan_for(callee: Any, /, *kinds: Any, **named: Any) -> Plan | None:
     if isinstance(callee, Planner):
         return callee.plan(*kinds, **named)

@@ -32,7 +32,7 @@ class _Survey:
                     self._look_at(statement)
 
     def _kind(self, variable: Any) -> Any:
-        return present(self._kinds.get(variable.name))
+        return present(self._kinds.get(variable.name)) if variable else None
 
     def _form(self, variable: Any) -> Form:
         kind = self._kinds.get(variable.name)
@@ -75,7 +75,7 @@ class _Survey:
 
     def _store(self, container: Any, key: Any, value: Any) -> None:
         kind = self._kind(container)
-        if isinstance(kind, Items | Mapping) and not (key and isinstance(self._kind(key), types.SliceType)):
+        if isinstance(kind, Items | Mapping) and not isinstance(self._kind(key), types.SliceType):
             its_key = self._form(key) if key and isinstance(kind, Mapping) else UNKNOWN
             self._hold(container, its_key, self._form(value) if value else UNKNOWN)
             if value:

@@ -73,9 +73,9 @@ def test_concurrent_then_warm_then_corrupt_then_edited(project):
     assert [outcome(process)[0] for process in [launch(), launch()]] == [0.3111] * 2
     assert outcome(launch()) == (0.3111, False, sys.platform != "linux")
 
-    (entry,) = set((project / "cache").iterdir()) - before
-    data = entry.read_bytes()
-    entry.write_bytes(data[:-9] + bytes([data[-9] ^ 1]) + data[-8:])
+    for entry in set((project / "cache").iterdir()) - before:
+        data = entry.read_bytes()
+        entry.write_bytes(data[:-9] + bytes([data[-9] ^ 1]) + data[-8:])
     assert outcome(launch())[:2] == (0.3111, True)
 
     edit(project / "mine.py", "@plugin", "# a comment changes nothing\n@plugin")

@@ -150,6 +150,34 @@ def test_a_sample_finds_a_fault_that_acts_late_and_in_no_new_branch(own_cache, m
     assert outcome(cls, "native")[1] == outcome(cls, "python")[1]
 
 
+@pytest.mark.parametrize(
+    "body",
+    [
+        "a = np.full(2, min(1, run.generation / 77)); a[0] = 0.5; run.F[trial] = a[0]",
+        "z = min(1, run.generation / 77); a = np.array([z, z]); a[0] = 0.5; run.F[trial] = a[0]",
+        "run.record(f'z{max(0, min(0.5, 77.25 - run.generation))}', 1)",
+    ],
+)
+def test_an_int_that_compiled_code_holds_as_a_float_is_noticed(body, own_cache, monkeypatch):
+    monkeypatch.setattr(checking.Sampling, "plan_next", lambda self, began: self.skip(2**40))
+    cls = plugin_with("control", body)
+    assert outcome(cls, "native")[1] == outcome(cls, "python")[1]
+
+
+def test_a_constant_of_the_class_that_changes_is_noticed(own_cache):
+    cls = plugin_with("control", "run.F[trial] = self.SCALE")
+
+    def final_value(engine):
+        cls.SCALE = 0.5
+        search = start(compose("de-rand-1-bin", population=10, mine=cls), budget=600, engine=engine)
+        search.advance(evaluations=300)
+        cls.SCALE = 0.9
+        search.advance()
+        return search.run.best_value
+
+    assert final_value("native") == final_value("python")
+
+
 def test_a_fault_in_the_undo_is_found(own_cache, monkeypatch, caplog):
     monkeypatch.setattr(indexing, "log_array", lambda code, array: None)
     assert outcome(plugin_with("feedback", "self.ages[trial] = run.generation"), "native")[0].bound.faults

@@ -39,7 +39,8 @@ CASES = {
         "np.count_nonzero(i); np.average(x, axis=0, weights=abs(f)); np.average(v, weights=w * w); "
         "np.median(x, axis=0); np.mean([v, w], 0); np.quantile(x, [0.1, 0.75], axis=1); np.linalg.norm(v, 1); "
         "np.linalg.norm(x, ord=np.inf, axis=0); np.cumsum(v); np.linalg.norm(x); np.linalg.norm(v, ord=3); "
-        "x.cumsum(axis=0); x.sum(axis=(0, 1)); np.nanmean(v); np.mean(i); (x[:, None] - x).sum(axis=1); "
+        "x.cumsum(axis=0); x.sum(axis=(0, 1)); np.nanmean(v); np.mean(i); np.mean(i + 2**62); "
+        "(x[:, None] - x).sum(axis=1); "
         "x[:, 1].sum(); np.mean([1, 2.5]); np.argmax(v / 0 * 0); np.linalg.norm(x, 1); x.T.sum(axis=0); "
         "x.T.mean(axis=1); np.array_equal(v, w); np.allclose(v, w); np.maximum.accumulate(v); x[:0].sum(0)",
     ),
@@ -228,12 +229,14 @@ def test_memory_does_not_grow_with_the_number_of_calls(name):
 LEFT_TO_PYTHON = (
     "np.int64(2) ** -k; 2 ** -k; i ** -k; x[i + 40]; v[f > 0]; v + f; x @ f; v[:0].max(); rng.choice(3, p=v[:3]); "
     "rng.normal(0, -k); np.linalg.inv(x); [1][k]; {1: 2}[k]; 1.5 / (k - 2); v[0] / (k - 2); k // (k - 2); k % (k - 2); "
-    "i[0] % (k - 2); (k << 40) * (k << 40); 1 << 40 * k; k ** (40 * k); int(v[0] * math.nan); round(v[0] * math.inf); "
+    "i[0] % (k - 2); (k << 40) * (k << 40) % 7; (1 << 40 * k) % 7; k ** (40 * k) % 7; "
+    "int(v[0] * math.nan); round(v[0] * math.inf); "
     "math.log(k - 2); math.sqrt(-k); math.exp(400 * k); math.acos(k); 9.0 ** (400 * k); (k > 1) + (k > 0); "
     "(v[0] < 9) + (v[1] < 9); round(0.025 * k, 1); round(v[0] * 0 + 0.05, 1); sorted([0.9, math.nan, -0.7 * k])[0]; "
     "x[:, 1:].reshape(-1)[0]; x.reshape(-1, -k); "
     "np.linalg.eig(x[:k, :k] * [[0, 1], [-1, 0]] * abs(x[:k, :k]) / x[:k, :k])[0].size; "
-    "(x.T[1:] * 2).sum(); (v * math.nan).astype(int); (k << 59) / 3; (lambda: unset)(); np.delete(v, -20 * k)"
+    "(x.T[1:] * 2).sum(); (v * math.nan).astype(int); (k << 59) / 3; (lambda: unset)(); np.delete(v, -20 * k); "
+    "[math.nan].count(math.nan); math.nan in (1.5, math.nan); {math.nan: 1}.get(math.nan, k)"
 )
 
 
@@ -255,6 +258,7 @@ def test_doubtful_cases_and_errors_are_left_to_python():
         "if k > 9: self.late = 1\nself.missing = self.late is None",
         "one = np.ones(1)\none += v",
         "i[0] = v[0] * math.nan",
+        "v[np.array([r for r in range(k) if f[r] > 9])] *= 0.5",
         "assert k > 9, f'{v} is odd'",
     ],
 )

@@ -135,7 +135,7 @@ class KeepingASet:
         (Mixing, "control", "both text and an int", "one kind of value"),
         (Changing, "generation_end", "best starts as a float and is given text", "one kind of value"),
         (Printing, "generation_end", "print cannot be compiled", "run.record"),
-        (KeepingASet, "generation_end", "seen is a set", "lists, deques or dicts"),
+        (KeepingASet, "generation_end", "seen is a set", "Use a list or an array"),
     ],
 )
 def test_a_plugin_that_cannot_compile_still_runs_and_is_told_why(fallbacks, cls, hook, construct, advice):

@@ -6,6 +6,7 @@ from typing import Any
 from ..frontend import type_test
 from ..operations.containers import blank_value, hash_of, keys_of, slots_of, values_of
 from .registry import Dict, implements
+from .sequences import refuse_nan
 
 _FEW = 128  # up to here a search is quicker than keeping the table up, since a removal empties it
 _has_default = type_test(lambda mapping: bool(mapping.form[3]))
@@ -13,6 +14,7 @@ _has_default = type_test(lambda mapping: bool(mapping.form[3]))
 
 def _find(mapping: Dict, key: Any) -> Any:
     """Its place among the keys, or -1."""
+    refuse_nan(key)
     keys, slots = keys_of(mapping), slots_of(mapping)
     if len(keys) <= _FEW:
         for place in range(len(keys)):

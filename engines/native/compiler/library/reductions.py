@@ -10,6 +10,7 @@ from ..frontend import type_test
 from ..operations.arrays import around, dtype_of, is_contiguous, shape_with, unit_shape
 from ..operations.elementwise import reduced
 from ..operations.sums import LONGEST_BLOCK, WIDTH, block_sums, column_sums
+from ..rules import are_whole
 from .registry import Array, array_functions, has_floats, implements, is_number, left_to_numpy
 
 _has_doubles = type_test(lambda kind: kind.dtype == types.float64)
@@ -93,7 +94,7 @@ def _count(a: Array, axis: Any) -> Any:
 
 @implements(*array_functions("mean"))
 def mean(a: Array, axis: Any = None, *, keepdims: bool = False) -> Any:
-    return np.sum(a, axis, keepdims=keepdims) / _count(a, axis)
+    return np.sum(a if has_floats(a) else a.astype(np.float64), axis, keepdims=keepdims) / _count(a, axis)
 
 
 @implements(np.average)
@@ -252,3 +253,13 @@ def are_all_close(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any
 @implements(np.array_equal)
 def are_equal(a1: Array, a2: Array) -> Any:
     return a1.shape == a2.shape and np.all(a1 == a2)
+
+
+@implements(are_whole)
+def _are_whole(a: Any) -> Any:
+    if is_number(a):
+        return a == np.floor(a)
+    for entry in a.ravel():  # noqa: SIM110 (this stops early and allocates nothing)
+        if entry != np.floor(entry):
+            return False
+    return True

@@ -95,6 +95,11 @@ def clear(items: List) -> None:
         del items[-1]
 
 
+def refuse_nan(value: Any) -> None:
+    if value != value:
+        raise ValueError("Python finds a NaN in a container only by its identity")
+
+
 @implements(*_methods("index"))
 def index_of(items: List, value: Any) -> Any:
     for place in range(len(items)):
@@ -110,6 +115,7 @@ def remove(items: List, value: Any) -> None:
 
 @implements(*_methods("count"))
 def count(items: List, value: Any) -> Any:
+    refuse_nan(value)
     found = 0
     for item in items:
         found += bool(item == value)

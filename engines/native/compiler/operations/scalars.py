@@ -151,6 +151,7 @@ _equality(op.ne)
 @rule(op.contains)
 def _among(items: Any, value: Any) -> Plan | None:
     def emit(code: Code, items: Value, value: Value) -> Any:
+        code.defer_if(code.not_(code.apply(op.eq, value, value).ir))  # Python finds a NaN by its identity
         return functools.reduce(code.or_, [code.apply(op.eq, item, value).ir for item in code.parts(items)], FLAG(0))
 
     comparable = isinstance(items, types.BaseTuple) and all(result_of(op.eq, k, value) == types.boolean for k in items)

@@ -12,6 +12,7 @@ import numpy as np
 from ..core.errors import notify
 
 _CONTAINERS = list, dict, set, collections.deque
+_COPIED = np.ndarray, np.random.Generator, tuple
 
 
 def copy_defaults(plugin: Any) -> None:
@@ -36,7 +37,7 @@ def _mutable_defaults(cls: type) -> tuple[list[str], dict[str, Callable[[], bool
     fields = {field.name: field.default for field in attrs.fields(cls)}
     others = {name: getattr(cls, name, None) for name in dir(cls) if not name.startswith("__") and name not in fields}
     copied = [name for name, default in fields.items() if _is_mutable(default)]
-    copied += [name for name, value in others.items() if isinstance(value, np.ndarray | np.random.Generator)]
+    copied += [name for name, value in others.items() if isinstance(value, _COPIED) and _is_mutable(value)]
     return copied, {name: _watcher(value) for name, value in others.items() if isinstance(value, _CONTAINERS)}
 
 

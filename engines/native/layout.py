@@ -177,6 +177,10 @@ class Block:
                 yield block
                 yield from block.inner_blocks()
 
+    def containers(self) -> list[Any]:
+        """The lists, deques and dicts that were last written to the cells."""
+        return list(self._writer.containers.values())
+
     def generators(self) -> list[np.random.Generator]:
         values = _flattened(tuple(self._packed[name].value for name in self._fixed))
         return [v for v in values if type(v) is np.random.Generator and isinstance(v.bit_generator, np.random.SFC64)]

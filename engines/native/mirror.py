@@ -15,6 +15,7 @@ from .layout import Block, Layout
 
 _CODES = {"float": "d", "int": "q", "bool": "q"}
 _TYPES: dict[str, Callable[[Any], Any]] = {"float": float, "int": int, "bool": bool}
+_FROM_ARRAYS = "best_value", "best_violation"  # so on the python engine they are NumPy's floats
 _WRITABLE = sorted(PLUGINS_OWN)
 
 
@@ -75,6 +76,8 @@ def _numbers_of(layout: Layout) -> tuple[dict[str, tuple[str, int]], Callable[[R
     # A bool is the low byte of its word.
     codes = "".join((_CODES | {"bool": "?7x"}).get(kind.name, f"{8 * kind.words}x") for _, kind, _ in fields)
     # Written out, the assignments take a tenth of the time of a loop over setattr.
-    namespace: dict[str, Any] = {"unpack": struct.Struct(f"<{codes}").unpack_from}
-    exec(f"def pull(run, words): {', '.join(f'run.{name}' for name in numbers)} = unpack(words)", namespace)
+    namespace: dict[str, Any] = {"unpack": struct.Struct(f"<{codes}").unpack_from, "float64": np.float64}
+    steps = [f"{', '.join(f'run.{name}' for name in numbers)} = unpack(words)"]
+    steps += [f"run.{name} = float64(run.{name})" for name in _FROM_ARRAYS if name in numbers]
+    exec(f"def pull(run, words): {'; '.join(steps)}", namespace)
     return numbers, namespace["pull"]

@@ -14,6 +14,7 @@ from ...provenance.fingerprint import is_library, package_of
 from .comparing import same
 
 _ATTRIBUTE_ACCESS = ("LOAD_ATTR", "LOAD_METHOD", "STORE_ATTR")
+Constant = tuple[str, Callable[[], Any]]  # the name of some data outside the plugin, and how to read it
 
 
 class Reach:
@@ -22,7 +23,7 @@ class Reach:
         self.codes: list[CodeType] = []
         self.names: set[str] = set()  # of globals and attributes, and texts, which getattr may take for names
         self.passes_self_on = False  # so that any of its fields may be used, under whatever name
-        self.constants: list[tuple[str, Callable[[], Any]]] = []  # the data outside the plugin, and how to read each
+        self.constants: list[Constant] = []
         self._cls, self._modules = cls, list[ModuleType]()
         self._follow(function)
 
@@ -67,9 +68,9 @@ class Reach:
 class Constants:
     """The values that compiled hooks read once, while they were compiled."""
 
-    def __init__(self, reaches: list[Reach]) -> None:
-        found = [constant for reach in reaches for constant in reach.constants]
-        self._values = [(name, read, _copy_of_data(read())) for name, read in found]
+    def __init__(self, found: list[Constant], earlier: "Constants | None" = None) -> None:
+        self._values: list[tuple[str, Callable[[], Any], Any]] = [*earlier._values] if earlier else []
+        self._values += [(name, read, _copy_of_data(read())) for name, read in found]
 
     def changed(self) -> str | None:
         """The name of one that has another value now."""

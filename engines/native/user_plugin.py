@@ -60,6 +60,8 @@ class PluginCode:
     def __init__(self, part: Part) -> None:
         self.part, self.evidence = part, evidence_on(part.cls)
         self.reaches = {hook: Reach(part.method(hook), part.cls) for hook in part.info.methods if hook in LOOP_HOOKS}
+        setting_up = [Reach(part.method(hook), part.cls) for hook in part.info.methods if hook not in LOOP_HOOKS]
+        self.read_in_setup = [constant for reach in setting_up for constant in reach.constants]
         self._compiled: dict[tuple[Layout, Layout], Compiled | CompileError] = {}
 
     def compiled_for(self, layout: Layout, run: Layout) -> Compiled:
@@ -67,7 +69,9 @@ class PluginCode:
             try:
                 unit = load_unit(plugin_request(self.part, layout, run, checked=True))
                 reaches = [reach for hook, reach in self.reaches.items() if hook not in unit.blockers]
-                self._compiled[layout, run] = Compiled(unit, Constants(reaches))
+                self._compiled[layout, run] = Compiled(
+                    unit, Constants([each for its in reaches for each in its.constants])
+                )
             except CompileError as error:
                 self._compiled[layout, run] = error
         if isinstance(found := self._compiled[layout, run], CompileError):
@@ -162,6 +166,10 @@ class UserPlugin:
         self._forget_unchecked_branches()
         self._awaited = self._used - dict(blocks[0].layout.fields).keys()  # fields that Python may yet add
         self._find_shared_cells()
+        # Compiled code works on a copy of each container, which must not change if others can see the original.
+        held = {id(container) for container in blocks[0].containers()}
+        if shared := [(name, read) for name, read in self._code.read_in_setup if id(read()) in held]:
+            self._constants = Constants(shared, self._constants)
         for hook in compiled:
             self.calls[hook].source.addresses[:] = self._unit[hook], blocks[0].address, self._context.address
 

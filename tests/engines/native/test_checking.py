@@ -178,6 +178,40 @@ def test_a_constant_of_the_class_that_changes_is_noticed(own_cache):
     assert final_value("native") == final_value("python")
 
 
+SHARING = """
+BOARD = [0.0]
+
+@plugin(role="other")
+class Writing:
+    @hookimpl
+    def initialize(self, run):
+        BOARD[0], self.board = 0.0, BOARD
+
+    @hookimpl
+    def generation_end(self, run):
+        self.board[0] += 0.001
+
+@plugin(role="adjustment", compiled=False)
+class Reading:
+    @hookimpl
+    def control(self, run, trial):
+        run.F[trial] += BOARD[0] + 1 / (1 + 1 / (run.best_value - run.best_value))
+"""
+
+
+@pytest.mark.filterwarnings("ignore:divide by zero")
+def test_a_hook_in_python_sees_a_shared_list_and_the_runs_numbers_as_on_the_python_engine(own_cache):
+    names = define(SHARING)
+
+    def population(engine):
+        algorithm = compose("de-rand-1-bin", population=10, writing=names["Writing"], reading=names["Reading"])
+        search = start(algorithm, budget=600, engine=engine)
+        search.advance()
+        return bits(search.run)
+
+    assert population("native") == population("python")
+
+
 def test_a_fault_in_the_undo_is_found(own_cache, monkeypatch, caplog):
     monkeypatch.setattr(indexing, "log_array", lambda code, array: None)
     assert outcome(plugin_with("feedback", "self.ages[trial] = run.generation"), "native")[0].bound.faults

@@ -15,6 +15,7 @@ from ..core.run import Run
 # These only stack arrays that are stored under their own names, or follow from the assembly.
 _DERIVED = ("traits", "blank_traits", "picks", "donor_demand")
 _SEQUENCES: dict[str, type] = {"list": list, "tuple": tuple, "set": set}
+_FACTORIES: dict[str, type] = {cls.__name__: cls for cls in (int, float, bool, list, dict, set)}
 _VIEW = "view"  # begins the name of an array that overlaps an earlier one
 _MOST_COMPARED = 64
 _COPIES = "A resumed run has separate copies, and so differs if one is written into. Store a .copy(), or an index."
@@ -45,6 +46,8 @@ class Encoder:
             return {type(value).__name__: [self.encode(item, where) for item in value]}
         if type(value) is collections.deque:
             return {"deque": self.encode((list(value), value.maxlen), where)}
+        if type(value) is collections.defaultdict and value.default_factory in _FACTORIES.values():
+            return {"defaultdict": [value.default_factory.__name__, self.encode(dict(value), where)]}  # type: ignore[union-attr]
         if type(value) is dict:
             return {"dict": [[self.encode(key, where), self.encode(item, where)] for key, item in value.items()]}
         if attrs.has(type(value)):
@@ -114,6 +117,8 @@ class Decoder:
                 fresh.bit_generator.state = state
             case "deque":
                 return collections.deque(*self.decode(content))
+            case "defaultdict":
+                return collections.defaultdict(_FACTORIES[content[0]], self.decode(content[1], fresh))
             case "dict":
                 earlier = fresh if isinstance(fresh, dict) else {}
                 pairs = ((self.decode(key), value) for key, value in content)

@@ -26,6 +26,7 @@ NAMES = {
     "hookimpl": hookimpl,
     "plugin": plugin,
     "POOL": [(1.0, 0.1), (1, 0.9)],
+    "ARRAY": np.zeros(2),
     "ROWS": [0, 2],
     "OPTIONS": {"rate": 0.5, "count": 3},
     "__name__": __name__,

@@ -208,7 +208,8 @@ class UserPlugin:
         if self._evidence.last_stop:
             return (
                 f"many calls of {self._evidence.last_stop} meet a case that only Python can decide, such as a division "
-                "by zero or an int of over 64 bits. Test for it with `if`"
+                "by zero, an int of over 64 bits or to a negative power, a sum of truth values, an array of an empty "
+                "list, or a transposed array. Test for it with `if`, or convert with float(), int() or .copy()"
             )
         return "a hook in Python shares large containers with the others, and copying them is slow. Use arrays"
 
@@ -218,7 +219,7 @@ class UserPlugin:
         notify(f"plugin '{self._part.label}' {notice}.")
 
     def _give_up_on_constant(self, name: str, just_changed: bool) -> None:
-        what = f"`{name}` changed during a run, and compiled code reads such a value only once. Keep it in a field"
+        what = f"`{name}` changed during a run, and compiled code reads it only once. Keep a copy in a field"
         if not just_changed:
             for hook in sorted(self.compiled):
                 self._note_fault(hook, what)

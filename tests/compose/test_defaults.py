@@ -1,5 +1,7 @@
 """What a plugin's class declares reaches each run, and nothing of one run reaches the next."""
 
+import collections
+
 import numpy as np
 import pytest
 
@@ -92,11 +94,12 @@ def test_a_plugin_with_a_hook_in_python_resumes_exactly(tmp_path):
     class Cooling:
         @hookimpl
         def reset(self, run):
-            self.scale = 1.0
+            self.scale, self.seen = 1.0, collections.defaultdict(int)
 
         @hookimpl
         def generation_end(self, run):
-            self.scale *= 0.9
+            self.seen[run.generation // 2] += 1
+            self.scale *= 0.9 ** len(self.seen)
             print(end="")
 
         @hookimpl

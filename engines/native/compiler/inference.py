@@ -171,6 +171,8 @@ def _refusal(callee: Any, kinds: list[Any], named: dict[str, Any]) -> Exception:
     if storing and isinstance(kinds[0], Items | Mapping):
         held = describe(kinds[0].form[1 if isinstance(kinds[0], Items) else 2])
         return refusal(f"{describe_type(kinds[-1])} is put into a {kinds[0].form[0]} that holds {held}")
+    if callee is operator.setitem and isinstance(kinds[0], types.Array) and not kinds[0].mutable:
+        return refusal("it writes into a global or read-only array")
     module = getattr(callee, "__module__", None) or type(getattr(callee, "__self__", None)).__module__
     if module in ("random", "_random") or (module.startswith("numpy.random") and not path_of(callee)):
         return refusal("it draws from a global generator, or makes one")

@@ -150,7 +150,7 @@ def form_of_type(kind: Any) -> Form:
         types.SliceType: "a slice",
         types.IteratorType: "an iterator",
     }
-    names |= {types.NumPyRandomGeneratorType: "a generator", (Method, Callee, types.Callable): "a function"}
+    names |= {types.NumPyRandomGeneratorType: "a generator", (Method, Callee, types.Callable): "a function or class"}
     raise NoFormError(next((name for cls, name in names.items() if isinstance(kind, cls)), "an object"))
 
 

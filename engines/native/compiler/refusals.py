@@ -10,7 +10,10 @@ from ..internals.numba_api import COMPLAINTS, errors, line_of
 from .kinds import describe_type
 
 _STATE = "Keep state in numbers, text, None, arrays, and tuples, lists, deques or dicts of those"
-_ELSEWHERE = "Use NumPy for it; or leave it in Python, in a hook that takes `trials` or runs once a generation"
+_ELSEWHERE = (
+    'Keep to the list in the manual\'s "What compiles"; or leave it in Python, in a hook that takes `trials` or runs '
+    "once a generation"
+)
 _LOOP = "Write a loop or a list comprehension"
 # The first pattern that the reason matches gives the advice.
 _ADVICE = {
@@ -30,7 +33,9 @@ _ADVICE = {
     r"view of a dict": "Put list(...) around it",
     r"order of a set": "Put sorted(...) around it",
     r"local function|enclosing": "Write a function at the top of the file, or a method, and pass it what it needs",
-    r"^tuple|\bset\b.*(compiled|ints)|tobytes": "Use a list or an array; `in` works on both",
+    r"^tuple": "Write out the tuple's items, or use a list or an array",
+    r"of a function or class": "Read a plugin's own constant through self, and put others at the top of the file",
+    r"\bset\b.*(compiled|ints)|tobytes": "Use a list or an array; `in` works on both",
     r"^getattr|^setattr|^isinstance|^super": "Name the field or the method directly, and start a late field as None",
     r"not defined": "Define it, or import it",
     r"may change": "Write its name in capitals if it is a constant. Otherwise make it a field, set in `reset`",

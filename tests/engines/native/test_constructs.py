@@ -98,11 +98,12 @@ CASES = {
         "[2**a for a in f]; "
         "[a**3 for a in f]; pow(k, 2); round(v[0], 2); round(2.5); round(-v[0] * 9); int(v[0] * 9); "
         "np.int64(v[1] * 9); "
-        "np.float64(k); (k > 1) + (k > 5); (k > 1) * (k > 0); min(k, 0.5); max(v[0], math.nan); not k; k and v[0]",
+        "np.float64(k); (k > 1) + (k > 5); (k > 1) * (k > 0); min(k, 0.5); max(v[0], math.nan); not k; k and v[0]; "
+        "sum([float(a) for a in f])",
         "math.floor(v[0]); math.ceil(v[0]); math.trunc(v[0]); math.log(abs(v[0]), 3); math.isinf(v[0]); "
         "math.isfinite(k); math.gamma(2.5 + v[0] ** 2); math.lgamma(9.1); math.hypot(v[0], v[1]); math.radians(v[0]); "
         "math.fsum(a for a in v); math.pow(abs(v[0]), 0.5); math.atan2(v[0], v[1]); math.fmod(v[0], 0.3); "
-        "math.copysign(k, v[0]); statistics.mean([k, 1]); sum([float(a) for a in f]); sum([a for a in f]); "
+        "math.copysign(k, v[0]); statistics.mean([k, 1]); sum([a for a in f]); "
         + "; ".join(
             f"[math.{name}(abs(a) / 9) for a in f]"
             for name in "sqrt exp expm1 log log2 log10 log1p sin cos tan asin acos atan sinh cosh tanh erf".split()  # noqa: SIM905
@@ -119,7 +120,7 @@ CASES = {
         "x[:, i].mean(axis=0); np.linalg.norm(x[:, i] - 1, axis=1); np.dot(x[:, :5].T, x[:, 1]); "
         "np.dot(x[::2, ::2], v[::2]); "
         "x[:, 1].reshape(-1, k); np.diag(x) @ v; x[:, 1] @ f; np.linalg.norm(x[:, 1]); np.linalg.norm(x[:9, :9]); "
-        "np.linalg.eig(x[:3, :3] @ x[:3, :3].T)[1] @ v[:3]; np.swapaxes(x, 0, 1)[1]; x[:, :9].std(); x[:, 1:].var(0)",
+        "np.linalg.eigh(x[:3, :3] @ x[:3, :3].T)[1] @ v[:3]; np.swapaxes(x, 0, 1)[1]; x[:, :9].std(); x[:, 1:].var(0)",
     ),
     "text and constants": (
         "f'Q{k}'; f'{k:03d}-{v[0]:.2f}'; 'p%d' % k; '{}/{}'.format(k, 'a'); 'a' + str(-k); f'σ{k}' == 'σ2'; str(v[0]); "
@@ -234,7 +235,7 @@ LEFT_TO_PYTHON = (
     "math.log(k - 2); math.sqrt(-k); math.exp(400 * k); math.acos(k); 9.0 ** (400 * k); (k > 1) + (k > 0); "
     "(v[0] < 9) + (v[1] < 9); round(0.025 * k, 1); round(v[0] * 0 + 0.05, 1); sorted([0.9, math.nan, -0.7 * k])[0]; "
     "x[:, 1:].reshape(-1)[0]; x.reshape(-1, -k); "
-    "np.linalg.eig(x[:k, :k] * [[0, 1], [-1, 0]] * abs(x[:k, :k]) / x[:k, :k])[0].size; "
+    "np.cov(x[: k - 1]).size; "
     "(x.T[1:] * 2).sum(); (v * math.nan).astype(int); (k << 59) / 3; (lambda: unset)(); np.delete(v, -20 * k); "
     "[math.nan].count(math.nan); math.nan in (1.5, math.nan); {math.nan: 1}.get(math.nan, k)"
 )

@@ -138,7 +138,9 @@ BLOCKERS = {
     "a, *b = v": ("starred", "indices"),
     "import time": ("import", "top of the file"),
     "run.evaluations = 0": ("only the skeleton", "run.request"),
-    "self.a = v if k else x": ("two kinds", "one kind of value"),
+    "self.a = v if k else x": ("one kind of value",),
+    "self.a = ARRAY[0] = 1.0": ("global or read-only array", "Make it a field"),
+    "self.a = Probe.k": ("of a function or class", "through self"),
     "return k": ("returns a value", "Write the result"),
 }
 

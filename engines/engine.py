@@ -74,4 +74,4 @@ class Engine:
 @functools.cache
 def skeleton_fingerprint() -> str:
     """A hash of the code that every run goes through, whatever its plugins."""
-    return Walk((skeleton.evolve, Run, Choice, new_run, new_stages, staged_phases)).code
+    return Walk((skeleton.evolve, Run, Choice, new_run, new_stages, staged_phases)).without_versions

@@ -7,6 +7,7 @@ import hashlib
 import inspect
 import itertools
 import linecache
+import math
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -26,6 +27,7 @@ class Reading(NamedTuple):
     imports: tuple[str, ...]  # "a.b" for `import a.b` and for `from a import b`; relative ones begin with dots
     attributes: frozenset[str]
     texts: frozenset[str]
+    certain: frozenset[str]  # what every call does: "import a.b", or the name of a global that it calls
 
 
 def read_code(code: CodeType) -> Reading:
@@ -39,7 +41,7 @@ def code_digest(code: CodeType, by_syntax: bool = True) -> str:
 
 def source_digest(source: bytes) -> str:
     """A hash of a Python file without its comments and docstrings. Any other file counts byte for byte."""
-    return _hash(source if parsed(source) is _NO_PYTHON else _spelt(parsed(source)))
+    return _hash(source if parsed(source) is _NO_PYTHON else _flattened(parsed(source)))
 
 
 @functools.lru_cache(256)
@@ -48,7 +50,7 @@ def parsed(source: bytes | str) -> ast.Module:
     try:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(source)
-    except (SyntaxError, ValueError):
+    except (SyntaxError, ValueError, RecursionError):
         return _NO_PYTHON
 
 
@@ -56,19 +58,32 @@ def parsed(source: bytes | str) -> ast.Module:
 def _read(code: CodeType, _: int) -> Reading:
     """Names come from the instructions, where Python has already told globals from locals."""
     steps = [step for each in _nested(code) for step in dis.get_instructions(each) if step.opname != "EXTENDED_ARG"]
-    paths, imports = [], []
+    own_steps = sum(step.opname != "EXTENDED_ARG" for step in dis.get_instructions(code))
+    calls = {step.positions[::2] for step in steps if step.positions and step.opname.startswith("CALL")}
+    paths, imports, certain = [], [], set()
+    skippable_until = 0.0  # the offset up to which a jump or a return may pass over instructions
     for index, step in enumerate(steps):
+        is_certain = index < own_steps and step.offset >= skippable_until
         if step.opname == "IMPORT_NAME":
             module, names = "." * steps[index - 2].argval + step.argval, steps[index - 1].argval
-            imports += [f"{module}{'.' * bool(step.argval)}{name}" for name in names] if names else [module]
+            found = [f"{module}{'.' * bool(step.argval)}{name}" for name in names] if names else [module]
+            imports += found
+            certain.update(f"import {name}" for name in found if is_certain)
         elif step.opcode in dis.hasname and not any(word in step.opname for word in _NOT_READING_A_GLOBAL):
             loads = itertools.takewhile(lambda later: later.opname in _ATTRIBUTE_LOADS, steps[index + 1 : index + 20])
             paths.append((step.argval, *(load.argval for load in loads)))
+            if is_certain and step.positions and step.positions[::2] in calls:  # a call begins at its line and column
+                certain.add(step.argval)
+        elif step.opname.startswith("RETURN"):
+            skippable_until = math.inf
+        elif step.opcode in dis.hasjrel:
+            skippable_until = max(skippable_until, step.argval)
     return Reading(
         tuple(sorted(set(paths))),
         tuple(sorted(set(imports))),
         frozenset(step.argval for step in steps if step.opname in _ATTRIBUTE_LOADS),
         frozenset(text for each in _nested(code) for text in each.co_consts if isinstance(text, str)),
+        frozenset(certain),
     )
 
 
@@ -87,7 +102,7 @@ def _syntax_of(code: CodeType) -> object:
     for unit in (tree, *tree.body):  # a notebook compiles each statement by itself
         for codes, nodes in _functions_in(unit).get(code.co_name, {}).values():
             if instructions in (compiled := [_instructions_of(each) for each in codes]):
-                bodies = [_spelt(node.body) for node in nodes]  # several for lambdas on one line
+                bodies = [_flattened(node.body) for node in nodes]  # several for lambdas on one line
                 return _signature_of(code), bodies, compiled.index(instructions)
     return None
 
@@ -99,7 +114,7 @@ def _functions_in(unit: ast.Module | ast.stmt) -> dict[str, dict[int, tuple[list
     try:
         with warnings.catch_warnings(action="ignore"):
             module = compile(tree, "", "exec", dont_inherit=True)
-    except (SyntaxError, ValueError):
+    except (SyntaxError, ValueError, RecursionError):
         return {}
     found: dict[str, dict[int, tuple[list[CodeType], list[_Function]]]] = {}
     for node in ast.walk(tree):
@@ -112,14 +127,27 @@ def _functions_in(unit: ast.Module | ast.stmt) -> dict[str, dict[int, tuple[list
     return found
 
 
-def _spelt(node: Any) -> object:
-    """A syntax tree as plain data, without docstrings, and without the empty fields that each Python adds to."""
-    if isinstance(node, list):
-        return [_spelt(item) for item in node if not (type(item) is ast.Expr and type(item.value) is ast.Constant)]
-    if isinstance(node, ast.AST):
-        fields = ((name, _spelt(value)) for name, value in ast.iter_fields(node))
-        return type(node).__name__, [field for field in fields if field[1] not in (None, [])]
-    return node
+def _flattened(tree: object) -> list[object]:
+    """A syntax tree as a flat list, without docstrings, and without the empty fields that each Python adds to.
+
+    It does not recurse, because a long sum is as deep as it has terms.
+    """
+    flat: list[object] = []
+    waiting: list[Any] = [tree]
+    while waiting:
+        if isinstance(node := waiting.pop(), list):
+            items = [item for item in node if not (type(item) is ast.Expr and type(item.value) is ast.Constant)]
+            flat.append([len(items)])
+            waiting += items
+        elif isinstance(node, ast.AST):
+            fields = {name: value for name, value in ast.iter_fields(node) if value not in (None, [])}
+            if getattr(node, "is_lazy", None) == 0:  # Python 3.15 gives every import this field
+                del fields["is_lazy"]
+            flat.append((type(node).__name__, *fields))
+            waiting += fields.values()
+        else:
+            flat.append(node)
+    return flat
 
 
 def _instructions_of(code: Any) -> object:

@@ -4,6 +4,7 @@ What cannot be shown to be the same is different. Only data files and the enviro
 """
 
 import contextlib
+import functools
 import hashlib
 import inspect
 import operator
@@ -13,7 +14,7 @@ import sys
 import weakref
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import attrs
@@ -27,13 +28,10 @@ from .origins import PACKAGE, module_of
 from .origins import package_of as package_of
 
 # Hashes can be compared only under one scheme. Raise the number when unchanged code gets another hash.
-SCHEME = "syntax 1"
+SCHEME = "syntax 2"
 
 _PLAIN = {type(None), bool, int, float, complex, str, bytes, range, type(...)}
 _COLLECTIONS = {tuple, list, set, frozenset, dict}
-# Their versions stand for their code, also in the key of compiled code.
-_DEPENDENCIES = {"numpy", "scipy", "numba", "pandas", "matplotlib", "attr", "attrs", "pluggy", "greenlet"}
-_NEVER_FOLLOWED = _DEPENDENCIES | sys.stdlib_module_names
 _PLUGIN_KIT = (f"{PACKAGE}.core.", f"{PACKAGE}.plugins.")
 _SELF_DESCRIPTIONS = ("__name__", "__qualname__", "__doc__")
 # What Python and its libraries note in a module or class, and that decides nothing that it computes.
@@ -71,7 +69,7 @@ class Walk:
     """One pass over an object and everything that it refers to, short of libraries' code.
 
     `digest` covers all of it. A value that cannot be read counts as that very object in this process; `opaque` names
-    such values, and `readable` is the hash without them. `code` also leaves out the versions of `libraries`.
+    such values, and `readable` is the hash without them. `without_versions` also leaves out `libraries`.
     """
 
     def __init__(self, subject: object, compiled: bool = False) -> None:
@@ -84,14 +82,17 @@ class Walk:
         self.opaque: list[str] = []
         self.files: set[Path] = set()
         self.libraries: dict[str, str] = {}
-        self.imports: set[str] = set()  # the user's modules that functions import, if Python has done so already
+        self.certain_imports: set[str] = set()  # the user's modules that every call imports; their values count
+        self.possible_imports = imports.Imported()  # what a call may import; its source counts, and it is not run
+        self.unknown_imports: list[str] = []  # the functions that work out a module's name or folder
         self.precompiled: list[object] = []  # functions that their author passed to numba
         self._root: Path | None = None  # the user's folder, which paths in the code are taken as relative to
         self._moving: list[Path] = []
         self._compiled = compiled
         home = package_of(subject[0] if isinstance(subject, tuple) and subject else subject)
-        self._home = "" if home in _NEVER_FOLLOWED else home
-        self.imported = imports.Imported()  # what functions may import when they are called
+        self._home = "" if home in origins.NEVER_FOLLOWED else home
+        self._follows_packages = not compiled and home != PACKAGE
+        self._certain_calls = {_function_of(each) for each in (subject if type(subject) is tuple else [subject])}
         self._label = ""
         self._parts: dict[str, Any] = {}
         self._seen: dict[int, tuple[int, object]] = {}
@@ -101,7 +102,7 @@ class Walk:
         self._file_names: set[str] = set()
         self._found: list[tuple[str, object]] = []
         self._run(subject)
-        self.code = self.digest.hexdigest()[:32]
+        self.without_versions = self.digest.hexdigest()[:32]
         self.digest.update(repr(sorted(self.libraries.items())).encode())
         self.readable = self.digest.hexdigest()[:32]
         self.digest.update("".join(map(_token, self._unread)).encode())
@@ -112,15 +113,18 @@ class Walk:
         return {label: digest.hexdigest()[:12] for label, digest in self._parts.items()}
 
     def _run(self, subject: object) -> None:
-        waiting = [("", subject)]  # a stack, as data may be nested deeper than Python recurses
+        waiting = [("", subject, False)]  # a stack, as data may be nested deeper than Python recurses
         while waiting and len(self._seen) < _MOST_OBJECTS:
-            self._label, value = waiting.pop()
+            self._label, value, in_library = waiting.pop()
             try:
+                if issubclass(type(value), FunctionType | type | ModuleType):
+                    in_library = self._is_followed(package_of(value))
                 self._visit(value)
             except Exception:  # an object's own code may raise anything when it is asked what it holds
-                self._give_up(value)
+                if not in_library:  # there, the version stands for what cannot be read
+                    self._give_up(value)
             self._note(len(self._found))
-            waiting += reversed(self._found)
+            waiting += ((*found, in_library) for found in reversed(self._found))
             self._found.clear()
         if waiting:
             self._give_up(subject)
@@ -158,14 +162,20 @@ class Walk:
 
     def _is_library(self, module: str) -> bool:
         package = module.partition(".")[0]
-        return package != self._home and origins.is_installed(package)
+        return package != self._home and origins.is_installed(package) and not self._is_followed(package)
 
-    def _stops_at(self, module: str) -> bool:
+    def _is_followed(self, package: str) -> bool:
+        """Whether it is a library that is followed like the user's code. If so, its version is noted too."""
+        if is_followed := self._follows_packages and package != self._home and origins.is_followed(package):
+            self._note_library(package)
+        return is_followed
+
+    def _counts_by_version(self, module: str) -> bool:
         """Whether names and a version stand for the module's values and functions. The version is noted."""
         if not self._is_library(module):
             return False
         self._note_library(package := module.partition(".")[0])
-        return not self._compiled or package in _NEVER_FOLLOWED
+        return not self._compiled or package in origins.NEVER_FOLLOWED
 
     def _visit(self, value: Any) -> None:
         kind = type(value)
@@ -214,7 +224,7 @@ class Walk:
 
     def _visit_module(self, module: ModuleType) -> None:
         """A module that is handed around, so that any of its names may be read."""
-        if self._stops_at(module.__name__):
+        if self._counts_by_version(module.__name__):
             self._note(module.__name__)
         elif package_of(module) == PACKAGE and not module.__name__.startswith(_PLUGIN_KIT):
             self._note(module.__name__, origins.own_source_digest())
@@ -227,7 +237,7 @@ class Walk:
 
     def _visit_function(self, function: FunctionType) -> None:
         module = str(function.__globals__.get("__name__"))  # a decorator copies `__module__`
-        if self._stops_at(module_of(function)) and _is_importable(function):
+        if self._counts_by_version(module_of(function)) and _is_importable(function):
             return self._note_by_name(function)
         is_ours = module.partition(".")[0] == PACKAGE
         is_users = not is_ours and not self._is_library(module)
@@ -237,7 +247,7 @@ class Walk:
             with contextlib.suppress(ValueError):  # an empty cell
                 self._found.append((self._label if self._is_library(module) else name, cell.cell_contents))
         self._follow(function.__defaults__, function.__kwdefaults__, tuple(_members(vars(function))))
-        if self._stops_at(module):  # a library made it, from the values just followed
+        if self._counts_by_version(module):  # a library made it, from the values just followed
             return None
         self._record(function.__code__.co_filename, module)
         reading = read_code(function.__code__)
@@ -252,13 +262,15 @@ class Walk:
         for name, *attributes in reading.paths:
             if name in namespace and not _BOOKKEEPING.fullmatch(name):
                 self._follow_path(name, namespace[name], attributes, is_ours)
+                if function in self._certain_calls and name in reading.certain:  # also as `name.helper()`
+                    self._certain_calls.add(_function_of(self._found[-1][1]))
         if any(path[0] in ("globals", "eval", "exec") for path in reading.paths) or "__globals__" in reading.attributes:
             self._follow_named(_members(namespace))
 
     def _follow_path(self, name: str, value: Any, attributes: Iterable[str], is_ours: bool) -> None:
         """Of a module, only the name that the code reads from it counts."""
         for attribute in attributes:
-            if not isinstance(value, ModuleType) or self._stops_at(value.__name__):
+            if not isinstance(value, ModuleType) or self._counts_by_version(value.__name__):
                 break
             if attribute not in vars(value) and not (package_of(value) == PACKAGE and hasattr(value, attribute)):
                 break
@@ -271,33 +283,50 @@ class Walk:
         self._found.append((name, value))
 
     def _follow_imports(self, function: FunctionType, reading: Reading, is_ours: bool) -> None:
-        """The user's modules count by their source, since the function may never come to import them."""
-        names = list(reading.imports)
-        if not is_ours and not imports.DYNAMIC_IMPORTS.isdisjoint(name for path in reading.paths for name in path):
+        """An import is carried out only if every call of the subject would do so. Others count by their source."""
+        used, guesses = {name for path in reading.paths for name in path}, []
+        if not is_ours and not imports.DYNAMIC_IMPORTS.isdisjoint(used):
             named = [function.__globals__.get(path[0]) for path in reading.paths]
-            names += imports.module_names({*reading.texts, *(text for text in named if isinstance(text, str))})
+            guesses = imports.module_names({*reading.texts, *(text for text in named if isinstance(text, str))})
         package = str(function.__globals__.get("__package__") or "").split(".")
-        known, folder = set(self.imported.files), _folder_of(function.__globals__)
-        with folder.entered() if folder and names else contextlib.nullcontext():
-            for name in (imports.absolute(name, package) for name in names):
-                self.imported.add_module(name)
-                top, *attributes = name.split(".")
-                if top == PACKAGE:
-                    __import__(name.rpartition(".")[0] or name, fromlist=attributes[-1:])
-                    self._follow_path(top, sys.modules[top], attributes, is_ours)
-                elif top in sys.modules and not origins.is_installed(top) and not _folder_of(vars(sys.modules[top])):
-                    self.imports |= {name if name in sys.modules else name.rpartition(".")[0]} & sys.modules.keys()
-            for library in self.imported.libraries:
+        possible, folder = self.possible_imports, _folder_of(function.__globals__)
+        known = set(possible.files)
+        # The function may find another module than we would, once it has changed Python's path.
+        sets_path = "path" in reading.attributes and "sys" in {*used, *reading.imports}
+        sets_path &= not reading.attributes.isdisjoint({"insert", "append", "extend"})
+        with folder.entered() if folder and (reading.imports or guesses) else contextlib.nullcontext():
+            for name in (*reading.imports, *guesses):
+                is_certain = function in self._certain_calls and f"import {name}" in reading.certain and not sets_path
+                top = (name := imports.absolute(name, package)).partition(".")[0]
+                if top == PACKAGE or (is_certain and not self._is_library(top)):
+                    with contextlib.suppress(Exception, SystemExit):  # the function will meet the same error
+                        self._follow_import(name, is_ours)
+                        continue
+                possible.add_module(name)
+            is_found = any(origins.places_of(imports.absolute(name, package).partition(".")[0]) for name in guesses)
+            for library in possible.libraries:
                 self._note_library(library)
-        for file in sorted(self.imported.files.keys() - known):
+        is_unknown = sets_path or (not is_found and not imports.IMPORT_FUNCTIONS.isdisjoint(used))
+        if is_unknown and not is_ours and not origins.is_installed(package_of(function)):
+            self.unknown_imports.append(function.__name__)
+        for file in sorted(possible.files.keys() - known):
             self._record(str(file), "")
             self._found.append((file.name, source_digest(file.read_bytes())))
+
+    def _follow_import(self, name: str, is_ours: bool) -> None:
+        top, *attributes = name.split(".")
+        module = __import__(name.rpartition(".")[0] or name, fromlist=attributes[-1:])
+        if top != PACKAGE and not origins.is_installed(top):
+            self.certain_imports.add(name if name in sys.modules else module.__name__)
+        self._follow_path(top, sys.modules[top], attributes, is_ours)
 
     def _visit_class(self, cls: type) -> None:
         if not isinstance(cls.__module__, str):  # Cython's type of its types
             return self._note(cls.__name__)
         if self._is_library(module_of(cls)) and (not cls.__flags__ & _HEAP_TYPE or _is_importable(cls)):
-            if not self._stops_at(module_of(cls)):  # its constants may be frozen, but its methods are not compiled
+            if not self._counts_by_version(
+                module_of(cls)
+            ):  # its constants may be frozen, but its methods are not compiled
                 members = _members(vars(cls))
                 self._follow(*(m for m in members if isinstance(m[1], staticmethod) or not hasattr(m[1], "__get__")))
                 self._follow(cls.__bases__)
@@ -338,8 +367,10 @@ class Walk:
     def _note_by_name(self, definition: Any) -> None:
         package = package_of(definition)
         self._note_library(package)
-        # Libraries move their functions between private modules.
-        module = package if package == "numpy" else module_of(definition).partition("._")[0]
+        # Libraries move their functions between private modules, so a public name is preferred.
+        public = module_of(definition).partition("._")[0]
+        is_public = getattr(sys.modules.get(public), "__dict__", {}).get(definition.__qualname__) is definition
+        module = package if package == "numpy" else public if is_public else module_of(definition)
         self._note(module, definition.__qualname__)
 
     def _record(self, file: str | None, module: str) -> None:
@@ -354,6 +385,14 @@ class Walk:
 def _members(namespace: Mapping[str, Any]) -> list[tuple[str, Any]]:
     members = [(str(name), member) for name, member in namespace.items() if not _BOOKKEEPING.fullmatch(str(name))]
     return sorted(members, key=operator.itemgetter(0))
+
+
+def _function_of(value: Any) -> FunctionType | None:
+    """The Python function that a call of the value runs, if it is plain to see."""
+    while type(value) in (functools.partial, MethodType):
+        value = value.func if type(value) is functools.partial else value.__func__
+    function = value if type(value) is FunctionType else inspect.getattr_static(type(value), "__call__", None)
+    return function if type(function) is FunctionType else None
 
 
 def _is_generated(member: object) -> bool:

@@ -14,7 +14,8 @@ from .code import parsed
 from .origins import PACKAGE, import_root, is_installed, places_of
 
 # Code that has one of these names may import any module that one of its strings names.
-DYNAMIC_IMPORTS = {"import_module", "__import__", "modules"}
+IMPORT_FUNCTIONS = {"import_module", "__import__"}
+DYNAMIC_IMPORTS = {*IMPORT_FUNCTIONS, "modules"}
 
 
 class Imported:
@@ -27,7 +28,7 @@ class Imported:
         self._listed: set[Path] = set()
 
     def add_module(self, name: str) -> None:
-        """`name` may end in something that the module defines."""
+        """`name` may end in something that the module defines. With `.*`, its whole package counts."""
         self.add_files(self._located(name, []))
 
     def add_files(self, files: Iterable[tuple[Path, Path]]) -> None:
@@ -50,16 +51,29 @@ class Imported:
         if not is_shadowed and is_installed(package):
             self.libraries.add(package)
             return []
-        found = beside or [pair for place in places_of(package) for pair in _files_of(place.resolve().parent, name)]
-        for folder in {root / package for _, root in found if self._whole_packages} - self._listed:
+        roots = [place.resolve().parent for place in places_of(package)]
+        found = beside or [pair for root in roots for pair in _files_of(root, name)]
+        is_whole = self._whole_packages or name.endswith(".*")
+        for folder in {root / package for root in [root for _, root in found] or roots if is_whole} - self._listed:
             self._listed.add(folder)
             found = found + [(file, folder.parent) for file in folder.rglob("*.py")]
         return found
 
 
 def module_names(texts: Iterable[str]) -> list[str]:
-    """Those of the strings that could name a module, also relative to a package."""
-    return sorted(text for text in texts if re.fullmatch(r"\.*[A-Za-z]\w*(\.\w+)*", text))
+    """Those of the strings that could name a module. The start of a name, as in f"models.{name}", gives `models.*`."""
+    matches = (re.fullmatch(r"(\.*[A-Za-z]\w*(?:\.\w+)*)(\.\w*(?:\{\w*\}|%s)?)?", text) for text in texts)
+    return sorted(match[1] + ".*" * bool(match[2]) for match in matches if match)
+
+
+def is_shown_by_source(file: Path) -> bool:
+    """Whether importing it can give only what its source says: outside its functions, it calls and looks up nothing."""
+    waiting: list[ast.AST] = [parsed(file.read_bytes())]
+    while waiting:
+        if isinstance(node := waiting.pop(), ast.Call) or getattr(node, "attr", getattr(node, "id", "")) == "environ":
+            return False
+        waiting += [node.args] if isinstance(node, ast.FunctionDef | ast.Lambda) else ast.iter_child_nodes(node)
+    return True
 
 
 def absolute(name: str, package: Iterable[str]) -> str:
@@ -110,6 +124,8 @@ def _imported_names(source: bytes) -> list[str]:
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
-            names += ["." * node.level + ".".join(filter(None, [node.module, alias.name])) for alias in node.names]
+            names += [
+                "." * node.level + ".".join(filter(None, [node.module, alias.name.strip("*")])) for alias in node.names
+            ]
         is_dynamic |= getattr(node, "id", getattr(node, "attr", None)) in DYNAMIC_IMPORTS
     return names + module_names(_strings_in(source) if is_dynamic else [])

@@ -14,7 +14,9 @@ from types import ModuleType
 PACKAGE = __name__.partition(".")[0]
 # An upgrade of these does not make stored runs stale.
 _UNVERSIONED = {"numpy", "attr", "attrs", *sys.stdlib_module_names}
-_MOST_FILES_HASHED = 200
+# Their versions stand for their code, wherever they are installed.
+NEVER_FOLLOWED = _UNVERSIONED | {"scipy", "numba", "pandas", "matplotlib", "pluggy", "greenlet"}
+_SMALL_PACKAGE = 200  # source files
 
 
 def module_of(subject: object) -> str:
@@ -50,12 +52,30 @@ def is_installed(package: str) -> bool:
 @functools.cache
 def _is_installed_at(place: Path) -> bool:
     folder = place.parent
-    if {folder.name, folder.parent.name if folder.suffix == ".egg" else ""} & {"site-packages", "dist-packages"}:
-        return True
-    if not _pythons_folders().isdisjoint([folder.resolve(), place.resolve().parent]):
+    if _is_in_site_packages(place) or not _pythons_folders().isdisjoint([folder.resolve(), place.resolve().parent]):
         return True
     # As after `pip install --target`. A source tree may have metadata too, but no record of installed files.
     return any(_records(each, place.name) for each in importlib.metadata.distributions(path=[str(folder)]))
+
+
+def _is_in_site_packages(place: Path) -> bool:
+    return place.parents[place.parent.suffix == ".egg"].name in ("site-packages", "dist-packages")
+
+
+def is_followed(package: str) -> bool:
+    """Whether an installed package is small and outside site-packages, like a lab's own, so that its values count."""
+    return is_installed(package) and _is_set_apart(package) and len(_sources(places_of(package)[0])) <= _SMALL_PACKAGE
+
+
+def _is_set_apart(package: str) -> bool:
+    if package in NEVER_FOLLOWED or package.startswith("_"):
+        return False
+    return any(not _is_in_site_packages(place) for place in places_of(package)[:1])
+
+
+@functools.cache
+def _sources(place: Path, most: int | None = _SMALL_PACKAGE + 1) -> list[Path]:
+    return sorted(itertools.islice(place.rglob("*.py"), most)) if place.is_dir() else [place]
 
 
 @functools.cache
@@ -76,7 +96,8 @@ def _records(distribution: importlib.metadata.Distribution, name: str) -> bool:
 def version_of(package: str) -> str:
     """The version of an installed package, whether or not it has been imported. It is empty if it does not count.
 
-    A small package's source is part of it, because a lab's own is often installed again under the same number.
+    Its source is part of it, since a lab's own package often changes under one number. A large one in site-packages
+    has its number alone.
     """
     if package in _UNVERSIONED or package.startswith("_") or not (places := places_of(package)):
         return ""
@@ -86,9 +107,9 @@ def version_of(package: str) -> str:
     except importlib.metadata.PackageNotFoundError:  # its distribution has another name
         owners = importlib.metadata.distributions(path=[str(place.parent)])
         version = " ".join(sorted(each.version for each in owners if _records(each, place.name)))
-    files = place.rglob("*.py") if place.is_dir() else [place]
-    sources = sorted(itertools.islice(files, _MOST_FILES_HASHED + 1 if version else None))
-    return version if version and len(sources) > _MOST_FILES_HASHED else f"{version} {_digest(sources)[:12]}"
+    if version and not _is_set_apart(package) and len(_sources(place)) > _SMALL_PACKAGE:
+        return version
+    return f"{version} {_digest(_sources(place, None))[:12]}"
 
 
 @functools.cache

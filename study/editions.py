@@ -71,7 +71,13 @@ def with_editions(db: sqlite3.Connection, cells: Sequence[Cell], judge: Judge | 
                 f"'{name}' is noisy. Its stored runs are kept, but a change to its data would show only if it were far "
                 "larger than the noise."
             )
-    return _with_revisions(db, cells, noisy, judge)
+    cells = _with_revisions(db, cells, noisy, judge)
+    if unseen := [what for cell in cells if cell.unseen and lookups.setup_of(db, cell.key) for what in cell.unseen]:
+        notices.warning(
+            f"Stored runs are kept, but a change to {listed(unseen)} might not show. "
+            "Import such a module at the top of your file, and use it by that name."
+        )
+    return cells
 
 
 def _with_revisions(db: sqlite3.Connection, cells: list[Cell], noisy: set[_Listed], judge: Judge | None) -> list[Cell]:

@@ -5,6 +5,7 @@ import json
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from types import ModuleType
 
 import attrs
 
@@ -15,7 +16,7 @@ from ...core.errors import DeweaveError, notices
 from ...provenance.code import source_digest
 from ...provenance.contents import file_digest
 from ...provenance.fingerprint import SCHEME, Walk
-from ...provenance.imports import Imported, loaded_modules
+from ...provenance.imports import Imported, is_shown_by_source, loaded_modules
 from ...provenance.origins import import_root, is_installed, module_of
 from .sources import Expected, Sources
 
@@ -36,10 +37,10 @@ class Facts:
 class Code:
     identity: str
     readable: str  # what another process finds for the same code
-    unversioned: str  # the same without the versions of libraries
+    without_versions: str  # the same without the versions of libraries
     parts: Mapping[str, str]
     libraries: Mapping[str, str]  # their versions, by the words for them
-    imports: Sequence[str]  # the loaded modules that it imports when it is called
+    unseen: Sequence[str]  # words for those of its imports in which a change might not show
     origin: str
 
 
@@ -79,13 +80,14 @@ class Inspector:
         is_new = id(subject) not in self._seen
         code, walk = self._look(subject, ())
         if is_new and walk.files:
-            self._follow_live(code, walk, is_class=isinstance(use, LiveClass))
+            self._follow_live(walk, is_class=isinstance(use, LiveClass))
         return code
 
     def allow_for_runs(self) -> None:
         """To be called after runs in this process."""
         for subject, source, before, walk in self._seen.values():
-            if walk.files or walk.opaque or source:
+            if walk.files or walk.opaque or walk.libraries or source:
+                _edited_since_import(set(walk.possible_imports.files))  # notes those that the runs have imported
                 _before_runs[_code(subject, Walk(subject), source).identity] = before
 
     def _look(self, subject: object, source: _Source) -> tuple[Code, Walk]:
@@ -107,14 +109,14 @@ class Inspector:
             files = self._take_in(files, path)
             foreign = self._refuse_edited(files)
             self._uses[reference] = [split_reference(use)[1].encode(), *(file.read_bytes() for file in files)]
-            code, _ = self._look(subject, self._uses[reference])
-            self._expect_imports(code)
+            code, walk = self._look(subject, self._uses[reference])
+            self._expect_imports(_loaded_imports(walk))
             # A file is run anew on each worker, so a clock or a scratch array may differ there without any edit.
             is_strict = not path or not self._preloaded.isdisjoint(foreign)
             self._expected[reference] = Expected(code.readable, code.parts, is_strict)
         return self._uses[reference]
 
-    def _follow_live(self, code: Code, walk: Walk, is_class: bool) -> None:
+    def _follow_live(self, walk: Walk, is_class: bool) -> None:
         """An objective travels to workers with its helpers, and a class without. Neither takes what it imports."""
         main = getattr(sys.modules["__main__"], "__file__", None)
         files = walk.files - {Path(main).resolve() if main else None}
@@ -122,14 +124,17 @@ class Inspector:
             self._refuse_edited(self._take_in(files))
         elif edited := _edited_since_import(files):
             notices.warning(f"{edited}: was edited after it was imported, so the study uses the earlier code.")
-        self._refuse_edited(self._take_in(set(walk.imported.files)))
-        self._expect_imports(code)
+        certain = [sys.modules[name] for name in sorted(walk.certain_imports) if name in sys.modules]
+        files = {file for module in certain for file in self._look(module, ())[1].files}
+        self._refuse_edited(self._take_in({*files, *walk.possible_imports.files}))
+        self._expect_imports([*certain, *_loaded_imports(walk)])
 
-    def _expect_imports(self, code: Code) -> None:
+    def _expect_imports(self, modules: Sequence[ModuleType]) -> None:
         """Workers import these modules too, and must find the same values in them."""
-        for name in code.imports:
-            imported, _ = self._look(sys.modules[name], ())
-            self._expected[name] = Expected(imported.readable, imported.parts, strict=True)
+        for module in modules:
+            if Path(module.__file__ or "") not in Folder.files_run():  # those are run anew for each study
+                imported, _ = self._look(module, ())
+                self._expected[module.__name__] = Expected(imported.readable, imported.parts, strict=True)
 
     def _take_in(self, files: set[Path], script: Path | None = None) -> set[Path]:
         """The files with their packages and all that these import. `script` is a file that is run by its path."""
@@ -155,17 +160,29 @@ def _code(subject: object, walk: Walk, source: _Source) -> Code:
     """A value that cannot be read is what its files made it, if the study names them. Otherwise it is itself alone."""
     parts = {f"`{name}`" if name else "the code": part for name, part in walk.parts.items()}
     identity = walk.digest.hexdigest()[:32]
-    if not source and walk.imports:  # the program may have set other values there than their source gives
-        parts["a module that it imports"] = digest([Walk(sys.modules[name]).code for name in sorted(walk.imports)])
-        identity = digest(identity, parts["a module that it imports"])
+    readable = walk.readable
+    for module in _loaded_imports(walk):  # data or the program may have given it values that its source does not show
+        part = parts[f"the values of the module {module.__name__}"] = Walk(module).without_versions
+        identity, readable = digest(identity, part), digest(readable, part)
     if walk.opaque and source:
         parts["a file"] = digest(sorted(map(source_digest, source)))
-        identity = digest(walk.readable, parts["a file"])
+        identity = digest(readable, parts["a file"])
     elif walk.opaque:
         parts[f"{walk.opaque[0]} (which deweave cannot read, and so takes as new)"] = identity[:12]
     libraries = {f"the installed version of {name}": version for name, version in walk.libraries.items()}
     origin = digest(sorted(map(str, walk.files)) or module_of(subject))
-    return Code(identity, walk.readable, walk.code, parts, libraries, sorted(walk.imports), origin)
+    unloaded = walk.possible_imports.files.keys() - loaded_modules(walk.possible_imports.files).keys()
+    unseen = [
+        f"what {file.name} loads when it is imported" for file in sorted(unloaded) if not is_shown_by_source(file)
+    ]
+    unseen += [f"a module whose name or folder `{name}` works out" for name in walk.unknown_imports]
+    return Code(identity, walk.readable, walk.without_versions, parts, libraries, unseen, origin)
+
+
+def _loaded_imports(walk: Walk) -> list[ModuleType]:
+    """Those of the modules that a call may import which Python has loaded already."""
+    found = loaded_modules(walk.possible_imports.files)
+    return [found[file] for file in sorted(found) if found[file].__spec__ and found[file].__name__ != "__main__"]
 
 
 def _edited_since_import(files: set[Path]) -> Path | None:

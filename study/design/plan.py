@@ -2,7 +2,7 @@
 
 import functools
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -42,6 +42,7 @@ class Cell:
     algorithm_facts: Facts
     problem_facts: Facts
     sources: Sources
+    unseen: Sequence[str]  # the imports of its code in which a change might not show
     may_drift: bool  # whether its objective could give other values without any change to its hash
     edition: int = 0  # goes up each time that it does
     revision: int = 0  # likewise, for other runs from the same code of the algorithm
@@ -63,6 +64,7 @@ class _Algorithm:
     assembly: Mapping[str, Any]
     source_hashes: Mapping[str, str]
     facts: Facts
+    unseen: Sequence[str]
 
 
 @attrs.frozen
@@ -73,6 +75,7 @@ class _Problem:
     is_bounded: bool
     is_constrained: bool
     may_drift: bool
+    unseen: Sequence[str]
 
 
 def plan(study: Study, inspector: Inspector | None = None) -> list[Cell]:
@@ -108,6 +111,7 @@ def plan(study: Study, inspector: Inspector | None = None) -> list[Cell]:
                 algorithm_facts=algorithm.facts,
                 problem_facts=facts,
                 sources=sources,
+                unseen=[*algorithm.unseen, *problem.unseen],
                 may_drift=problem.may_drift,
             )
             for variant, algorithm in zip(study.variants, its_algorithms, strict=True)
@@ -120,15 +124,15 @@ def _algorithm(where: str, variant: Variant, dim: int, budget: int, inspector: I
     if isinstance(algorithm, Baseline):
         is_own = ":" in algorithm.use
         found = inspector.code_of(algorithm.function(), algorithm.use)
-        code |= _within("the baseline", found) if is_own else {OWN_CODE: found.unversioned, **found.libraries}
+        code |= _within("the baseline", found) if is_own else {OWN_CODE: found.without_versions, **found.libraries}
         facts = Facts({"the algorithm": "a baseline" if is_own else algorithm.use}, code, found.origin)
-        return _Algorithm(found.identity, algorithm.describe(), {"baseline": found.identity}, facts)
+        return _Algorithm(found.identity, algorithm.describe(), {"baseline": found.identity}, facts, found.unseen)
     with keys.located(f"{where}: algorithm '{variant.name}' at D = {dim}"):
         assembly = assemble(algorithm, dim, budget)
         uses = {part.cls: algorithm.plugins[part.label].use for part in assembly.parts}
         codes = {cls: inspector.code_of(cls, use) for cls, use in uses.items()}
     built_in = {cls: use for cls, use in uses.items() if not is_users(use)}
-    code[OWN_CODE] = digest(skeleton_fingerprint(), [codes[cls].unversioned for cls in built_in])
+    code[OWN_CODE] = digest(skeleton_fingerprint(), [codes[cls].without_versions for cls in built_in])
     for part in assembly.parts:
         found = codes[part.cls]
         code |= found.libraries if part.cls in built_in else _within(f"the plugin '{part.label}'", found)
@@ -139,6 +143,7 @@ def _algorithm(where: str, variant: Variant, dim: int, budget: int, inspector: I
         assembly.describe(),
         {part.label: codes[part.cls].identity for part in assembly.parts},
         Facts({"the algorithm": settings[:32]}, code, origin),
+        [what for found in codes.values() for what in found.unseen],
     )
 
 
@@ -161,7 +166,7 @@ def _problem(where: str, case: Case, inspector: Inspector) -> _Problem:
     if is_ours:
         # Some of an outside suite's objects cannot be read, so the name has to stand for them.
         source = code.identity if isinstance(problem.objective, Kernel) else [recipe.use, recipe.noise, code.readable]
-        parts = {f"{OWN_CODE} for the problem": code.unversioned, **code.libraries}
+        parts = {f"{OWN_CODE} for the problem": code.without_versions, **code.libraries}
     for number, constraint in enumerate(added, 1):
         source, parts = [source, constraint.identity], parts | _within(f"constraint {number}", constraint)
     arrays = (problem.bounds, problem.start_bounds, problem.integrality, problem.limits)
@@ -181,6 +186,7 @@ def _problem(where: str, case: Case, inspector: Inspector) -> _Problem:
         is_bounded=bool(np.isfinite(problem.bounds).all()),
         is_constrained=bool(problem.all_constraints),
         may_drift=not is_ours or bool(added),
+        unseen=[what for each in (code, *added) for what in each.unseen],
     )
 
 

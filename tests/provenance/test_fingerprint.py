@@ -14,6 +14,7 @@ import pytest
 
 from deweave.compose.neighbours import Folder
 from deweave.compose.userfiles import load_object
+from deweave.provenance.code import source_digest
 from deweave.provenance.fingerprint import Walk, fingerprint
 
 IMPORTS = """
@@ -246,3 +247,22 @@ def test_a_cell_of_a_notebook_counts_by_its_source(monkeypatch):
 
 def test_lambdas_on_one_line_differ():
     assert len({fingerprint(each) for each in (lambda x: x + 1, lambda x: x + 2, lambda x: x - 1)}) == 3
+
+
+def test_a_sum_of_many_terms_is_hashed(tmp_path):
+    models = [f"def loss(x):\n return {first}" + " + x" * 600 for first in (1, 2, 1)]
+    walks = [Walk(load(tmp_path, model=model)) for model in models]
+    assert walks[1].readable != walks[0].readable == walks[2].readable
+    assert not walks[0].opaque
+    assert len({source_digest(model.encode()) for model in models}) == 2
+
+
+def test_functions_of_one_name_in_a_library_differ():
+    from scipy import stats
+
+    assert fingerprint(stats.rankdata) != fingerprint(stats.mstats.rankdata)
+
+
+def test_a_late_import_counts_only_by_what_it_takes(tmp_path):
+    model = "def loss():\n from store import used\n return used"
+    assert len({fingerprint(load(tmp_path, model=model, store=f"used = 1\nunused = {n}")) for n in (1, 2)}) == 1

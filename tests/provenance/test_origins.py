@@ -45,6 +45,7 @@ def install(lab, monkeypatch):
     def forget():
         Folder.forget_all()
         origins.version_of.cache_clear()
+        origins._sources.cache_clear()
         for name in [name for name in sys.modules if name.partition(".")[0] == "mylab"]:
             del sys.modules[name]
         importlib.invalidate_caches()
@@ -102,7 +103,7 @@ def test_the_key_of_compiled_code_covers_what_it_reaches_in_an_installed_package
     for level in (1.0, 0.25, 1.0):
         install(level)
         walks.append(Walk(load_object("idea.py:Damp", lab.folder, "use"), compiled=True))
-    assert walks[1].code != walks[0].code == walks[2].code  # which leaves the package's version out
+    assert walks[1].without_versions != walks[0].without_versions == walks[2].without_versions
     assert (walks[0].opaque, walks[0].files) == ([], {lab.folder / "idea.py"})
 
 
@@ -124,7 +125,31 @@ def test_a_study_names_the_library_that_has_changed(lab, install, caplog):
     for level, version, new in [(1, "1", 1), (1, "1", 0), (1, "2", 1), (2, "2", 1)]:
         install(level, version)
         assert lab.run(study, engine="python", progress=False).new == new
-    assert caplog.text.count("because of a change to the installed version of mylab.") == 2
+    assert caplog.text.count("the installed version of mylab.") == 2
+
+
+@pytest.mark.parametrize(
+    ("model", "edited"),
+    [
+        ("import mylab\nmylab.DAMPING = EDIT", {"__init__": "def helper(): return DAMPING"}),
+        ("import mylab\nmylab.C.a = EDIT", {"__init__": "class C: pass\ndef helper(): return C().a"}),
+        ("import mylab\nmylab.ALL.append(lambda: EDIT)", {"__init__": "ALL = []\ndef helper(): return ALL[0]()"}),
+        ("import mylab", {"__init__": "import os\nA = os.environ['LEVEL']\ndef helper(): return A"}),
+        ("import mylab", {"__init__": "def helper(): return EDIT", **{f"m{n}": "" for n in range(210)}}),
+        ("import mylab", {"__init__": "UNREADABLE = (n for n in ())\ndef helper(): return UNREADABLE and EDIT"}),
+    ],
+    ids=["setting", "class", "registry", "environment", "large", "unreadable"],
+)
+def test_what_a_package_outside_site_packages_holds_counts(lab, install, monkeypatch, model, edited):
+    hashes = []
+    for level in "121":
+        install()
+        monkeypatch.setenv("LEVEL", level)
+        for name, text in edited.items():
+            lab.write(f"libs/mylab/{name}.py", text.replace("EDIT", level))
+        lab.write("model.py", model.replace("EDIT", level) + "\ndef loss(): return mylab.helper()")
+        hashes.append(fingerprint(load_object("model.py:loss", lab.folder, "use")))
+    assert hashes[1] != hashes[0] == hashes[2]
 
 
 def test_an_upgrade_of_scipy_is_named_and_spares_what_does_not_use_it(lab, monkeypatch, caplog):
@@ -143,8 +168,13 @@ def test_an_upgrade_of_scipy_is_named_and_spares_what_does_not_use_it(lab, monke
         "import importlib\ndef loss(device='gpu'):\n    return device == 'cpu' and importlib.import_module('math')",
         "def loss(device='gpu'):\n    if device == 'cpu':\n        import cpu",
         "def loss():\n    from tools.choice import run",
+        "def loss(device='gpu'):\n    if device == 'gpu':\n        return 0\n    import cpu",
+        "def loss():\n    try:\n        import math\n    except ImportError:\n        import cpu",
+        "def slow():\n    import cpu\ndef loss(device='gpu'):\n    return device == 'cpu' and slow()",
+        "def slow():\n    import cpu\ndef loss():\n    return {'cpu': slow, 'gpu': int}['gpu']()",
+        "def loss():\n    def unused():\n        import cpu",
     ],
-    ids=["string", "branch", "package"],
+    ids=["string", "branch", "package", "after a return", "handler", "helper", "helper not called", "inner"],
 )
 def test_a_module_that_may_be_imported_counts_but_is_not_run(lab, model):
     lab.write("model.py", model)

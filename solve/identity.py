@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.errors import DeweaveError
+from ..core.errors import DeweaveError, notify
 from ..provenance.fingerprint import SCHEME, Walk
 from .evaluator import Evaluator
 from .ledger.readings import VALUE, VIOLATION, keys_of
@@ -24,7 +24,7 @@ _WAY_OUT = "Choose another path to start afresh, or pass vouch=True if the store
 
 
 class Identity:
-    """Checks that a checkpoint matches the objective. Without a path it does nothing."""
+    """Checks that the checkpoint at `path`, if there is one, matches the objective."""
 
     def __init__(self, optimizer: Optimizer, evaluator: Evaluator, path: Path | None) -> None:
         self._optimizer, self._evaluator, self._path = optimizer, evaluator, path
@@ -46,6 +46,11 @@ class Identity:
                     "the objective, its arguments or its constraints have changed since the checkpoint was written, "
                     f"in their code or in what they hold. The run goes on, as {probed} stored points gave no sign of "
                     "it, but others may be stale."
+                )
+            elif notes.get("objective") and not hashes:
+                notify(
+                    f"{self._path} is of another release, so an edit of the objective would show only in its values. "
+                    f"The run goes on, as {probed} stored points gave no sign of one."
                 )
 
     @contextlib.contextmanager

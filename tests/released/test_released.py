@@ -62,6 +62,12 @@ def test_an_unfinished_checkpoint_continues(expected, name):
     assert len(calls) < result.nfev - pin.RUNS[name][0] / 2
 
 
+def test_resuming_says_that_an_edit_of_the_objective_might_not_show(tmp_path, caplog):
+    checkpoint = shutil.copy(Path(__file__).parent / "8a670f3/sde-fmp.npz", tmp_path)
+    pin.solve("sde-fmp", pin.valley, checkpoint=checkpoint)
+    assert "an edit of the objective would show only in its values" in caplog.text
+
+
 def test_an_optimizer_saved_between_ask_and_tell_continues(expected):
     optimizer = deweave.Optimizer.load("optimizer.npz")
     optimizer.tell([pin.valley(x) for x in np.array(expected["asked"])])

@@ -32,7 +32,7 @@ class StoredPoint(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Recheck:
-    """A run's first point lies anywhere in the box, and its best where the results were decided."""
+    """Stored points to evaluate again: runs' first ones, which lie anywhere, and their best, which decided results."""
 
     firsts: Sequence[StoredPoint]
     bests: Sequence[StoredPoint]
@@ -49,7 +49,7 @@ class Recheck:
 
     @property
     def most_evaluations(self) -> int:
-        return 2 * (len(self.firsts) * self.repeats + 2 * len(self.bests))
+        return 2 * (len(self.firsts) * self.repeats + _DRAWS * len(self.bests))
 
     def judge(self, reading_at: Callable[[Floats], ArrayLike]) -> Verdict:
         def evaluate(point: StoredPoint) -> Floats:
@@ -60,9 +60,10 @@ class Recheck:
             return np.resize(np.asarray(reading, float), np.size(point.reading))
 
         try:
-            for point in (*self.firsts, *self.bests):
-                if not point.gives(reading := evaluate(point)):
-                    is_steady = all(np.array_equal(evaluate(point), reading, True) for _ in range(_DRAWS - 1))
+            for point in (points := (*self.firsts, *self.bests)):
+                if not point.gives(evaluate(point)):
+                    # At all the points, because noise of a few distinct values often repeats at one.
+                    is_steady = not any(_varies([evaluate(each) for _ in range(_DRAWS)]) for each in points)
                     return "changed" if is_steady else self._judge_noisy(evaluate)
         except (Exception, SystemExit):
             return "failed"
@@ -142,16 +143,11 @@ class Sample:
         return (self.points + self.evaluations) * self.repeats
 
     def of_problem(self, points: Floats, reading_at: Callable[[Floats], list[float]]) -> dict[str, Any] | None:
-        """For each point its readings, of which a steady problem needs only two."""
-        found = {}
+        """The repeated readings at each point, unless one fails."""
         try:
-            for x in points:
-                draws = [reading_at(x.copy()), reading_at(x.copy())]
-                more = 0 if np.array_equal(draws[0], draws[1], True) else self.repeats - 2
-                found[str(x.tolist())[:200]] = draws + [reading_at(x.copy()) for _ in range(more)]
+            return {str(x.tolist())[:200]: [reading_at(x.copy()) for _ in range(self.repeats)] for x in points}
         except (Exception, SystemExit):
             return None
-        return found
 
     def of_algorithm(self, run: Callable[[], list[float] | None]) -> dict[str, Any] | None:
         """Running sums of the values that a `run` meets, unless it fails or is random beyond its seed."""
@@ -166,20 +162,21 @@ Check = Recheck | Replay | Sample
 
 def samples_differ(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
     """Whether two samples differ, where both have readings, by more than rounding on another machine and noise."""
-    steady, noisy = [], []
-    for key in first.keys() & second.keys():
-        one, other = sorted([np.array(first[key]), np.array(second[key])], key=len)
-        if one.shape[1] != other.shape[1]:
-            return True
-        if len(other) > 2:
-            noisy.append(_is_beyond_noise(one, other))
-        else:
-            steady.append(not _is_close(one[0], other[0], vouched=True).all())
-    return any(steady) or 2 * sum(noisy) > len(noisy)
+    pairs = [(np.array(first[key]), np.array(second[key])) for key in first.keys() & second.keys()]
+    if any(one.shape[1] != other.shape[1] for one, other in pairs):
+        return True
+    if any(_varies(one) or _varies(other) for one, other in pairs):
+        apart = sum(_is_beyond_noise(one, other) and _is_beyond_noise(other, one) for one, other in pairs)
+        return 2 * apart > len(pairs)
+    return not all(_is_close(one[0], other[0], loosely=True).all() for one, other in pairs)
 
 
-def _is_close(first: ArrayLike, second: ArrayLike, vouched: bool) -> Any:
-    rounding, floor = (_VOUCHED_ROUNDING, _VOUCHED_FLOOR) if vouched else (_ROUNDING, 0.0)
+def _varies(readings: Any) -> bool:
+    return not all(np.array_equal(reading, readings[0], equal_nan=True) for reading in readings)
+
+
+def _is_close(first: ArrayLike, second: ArrayLike, loosely: bool) -> Any:
+    rounding, floor = (_VOUCHED_ROUNDING, _VOUCHED_FLOOR) if loosely else (_ROUNDING, 0.0)
     return np.isclose(first, second, rounding, floor, equal_nan=True)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..core.errors import notices
-from ..provenance.recheck import Check, Sample
+from ..provenance.recheck import Check, Recheck, Sample
 from .design.plan import Cell
 from .editions import Judge, listed
 from .store import lookups
@@ -51,6 +51,12 @@ def check_data(store: Store, computed: Mapping[int, Cell], judge: Judge) -> None
                 store.add_sample(each.setups, each.kind, outcome)
         store.mark_mixed({setup for each in changed for setup in each.setups})
     names = [repr(each.cell.case.name if each.kind == "problem" else each.cell.variant.name) for each in changed]
+    failed = [each for each, outcome in outcomes if outcome == "failed" and isinstance(each.check, Recheck)]
+    if failed:
+        notices.warning(
+            f"{listed(repr(each.cell.case.name) for each in failed)} now fails at points where it gave values. "
+            "If its data changed while the study was running, these results mix two versions."
+        )
     if changed:
         notices.warning(
             f"The data of {listed(names)} changed while the study was running: stored points or runs now "

@@ -31,13 +31,21 @@ class _Listed(NamedTuple):
     origin: str
 
 
+class _Claim(NamedTuple):
+    """How closely stored runs belong to a problem or algorithm. Claims compare in this order."""
+
+    has_origin: bool = False
+    has_name: bool = False
+
+
 class _Stored(NamedTuple):
     """An edition or revision in the store."""
 
     number: int
     cell: Cell  # on which to carry out the check
     check: Check | None
-    claim: int  # 2 if it came from the same origin, plus 1 if it had the same name
+    claim: _Claim
+    confirmation: tuple[Cell, Replay] | None = None  # a run to repeat as well, if the runs came from another origin
 
 
 class _Choice(NamedTuple):
@@ -53,10 +61,7 @@ def with_editions(db: sqlite3.Connection, cells: Sequence[Cell], judge: Judge | 
     """
     groups = _grouped([cell for cell in cells if cell.may_drift], _problem_of)
     stored = {
-        problem: [
-            _Stored(number, group[0], lookups.recheck_of(db, setups), _claim(db, setups, "problem", problem, group))
-            for number, setups in lookups.editions(db, problem.code).items()
-        ]
+        problem: [_edition(db, problem, group, *each) for each in lookups.editions(db, problem.code).items()]
         for problem, group in groups.items()
     }
     chosen = _choose(stored, judge)
@@ -78,6 +83,16 @@ def with_editions(db: sqlite3.Connection, cells: Sequence[Cell], judge: Judge | 
             "Import such a module at the top of your file, and use it by that name."
         )
     return cells
+
+
+def _edition(db: sqlite3.Connection, problem: _Listed, cells: list[Cell], number: int, setups: list[int]) -> _Stored:
+    stored = _Stored(number, cells[0], lookups.recheck_of(db, setups), _claim(db, setups, "problem", problem, cells))
+    if not stored.claim.has_origin:  # a copy's data may differ only where no stored point lies
+        for cell in sorted(cells, key=lambda cell: cell.variant.has_users_code):
+            setup = lookups.setup_of(db, (cell := attrs.evolve(cell, edition=number)).key)
+            if setup and (replay := lookups.replay_of(db, setup.id, noisy_objective=False)):
+                return stored._replace(confirmation=(cell, replay))
+    return stored
 
 
 def _with_revisions(db: sqlite3.Connection, cells: list[Cell], noisy: set[_Listed], judge: Judge | None) -> list[Cell]:
@@ -111,29 +126,32 @@ def _with_revisions(db: sqlite3.Connection, cells: list[Cell], noisy: set[_Liste
 
 def _choose(stored: Mapping[_Listed, list[_Stored]], judge: Judge | None) -> dict[_Listed, _Choice]:
     """Give each a number of its own: that of stored runs which it passes the check of, or else one without runs."""
-    best_claims: dict[tuple[str, int], int] = collections.defaultdict(int)
+    best_claims: dict[tuple[str, int], _Claim] = collections.defaultdict(_Claim)
     for item, versions in stored.items():
         for each in versions:
             best_claims[item.code, each.number] = max(best_claims[item.code, each.number], each.claim)
-    untried = {}
+    untried, empty = {}, {}
     for item, versions in stored.items():
-        open_to_it = [each for each in versions if each.claim == best_claims[item.code, each.number]]
-        untried[item] = sorted(filter(lambda each: each.check, open_to_it), key=lambda each: -each.claim)
-        del untried[item][_EDITIONS_TRIED:]
+        available = [each for each in versions if each.claim == best_claims[item.code, each.number]]
+        with_runs = [each for each in available if each.check]
+        untried[item] = sorted(with_runs, key=lambda each: each.claim, reverse=True)[:_EDITIONS_TRIED]
+        empty[item] = [each.number for each in available if not each.check and any(each.claim)]
     chosen: dict[_Listed, _Choice] = {}
     verdicts: dict[_Listed, str] = {}
     taken: set[tuple[str, int]] = set()
     while turn := {item: left.pop(0) for item, left in untried.items() if left and item not in chosen}:
         checks = [(each.cell, each.check) for each in turn.values() if each.check]
         verdicts |= zip(turn, judge(checks) if judge else ["same"] * len(turn), strict=True)
+        second = {item: each.confirmation for item, each in turn.items() if each.confirmation}
+        if judge and (second := {item: check for item, check in second.items() if verdicts[item] == "same"}):
+            verdicts |= zip(second, judge([*second.values()]), strict=True)
         for item, each in turn.items():
             if _is_accepted(each, verdicts[item]) and (item.code, each.number) not in taken:
                 chosen[item] = _Choice(each.number, verdicts[item], each.check)
                 taken.add((item.code, each.number))
     for item in (item for item in stored if item not in chosen):
-        empty = [e.number for e in stored[item] if not e.check and 0 < e.claim == best_claims[item.code, e.number]]
         new = itertools.count(max((each.number for each in stored[item]), default=-1) + 1)
-        number = next(number for number in itertools.chain(empty, new) if (item.code, number) not in taken)
+        number = next(number for number in itertools.chain(empty[item], new) if (item.code, number) not in taken)
         chosen[item] = _Choice(number, verdicts.get(item))
         taken.add((item.code, number))
     return chosen
@@ -141,15 +159,16 @@ def _choose(stored: Mapping[_Listed, list[_Stored]], judge: Judge | None) -> dic
 
 def _is_accepted(stored: _Stored, verdict: str) -> bool:
     """Its own runs are kept unless the check shows a change. Those of another need a check that shows no doubt."""
-    if stored.claim:
+    if any(stored.claim):
         return verdict in ("same", "noisy")
-    return verdict == "same" and (not isinstance(stored.check, Replay) or stored.check.is_whole)
+    replay = stored.confirmation[1] if stored.confirmation else stored.check
+    return verdict == "same" and isinstance(replay, Replay) and replay.is_whole
 
 
-def _claim(db: sqlite3.Connection, setups: Sequence[int], kind: str, item: _Listed, cells: Sequence[Cell]) -> int:
+def _claim(db: sqlite3.Connection, setups: Sequence[int], kind: str, item: _Listed, cells: Sequence[Cell]) -> _Claim:
     origins, names = lookups.origins_and_names(db, setups, kind)
     has_name = any((cell.case.name if kind == "problem" else cell.variant.name) in names for cell in cells)
-    return 2 * (item.origin in origins) + has_name
+    return _Claim(item.origin in origins, has_name)
 
 
 def _problem_of(cell: Cell) -> _Listed:

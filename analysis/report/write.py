@@ -12,6 +12,7 @@ import attrs
 import jinja2
 
 from ...core.errors import DeweaveError
+from ...study.store.schema import MIXED
 from ..audit import checks
 from ..contrasts import Design
 from .audit_exhibits import audit_exhibits, audit_headline
@@ -138,6 +139,11 @@ def headline(found: Findings) -> list[list[str]]:
 
 def cautions(found: Findings) -> Iterator[str]:
     """What a reader must know before trusting the rest."""
+    if (mixed := found.cells[found.cells["setup"].str.startswith(MIXED)]).size:
+        yield (
+            f"Do not use these results. The data of {listed(mixed['algorithm'].unique())} on "
+            f"{listed(mixed['problem'].unique())} changed while the study was running, so their runs mix two versions."
+        )
     if len(found.runs) < (planned := found.cells["runs"].sum()):
         yield f"Only {len(found.runs):,} of {planned:,} runs have finished. Short runs finish first, which may flatter."
     if failed := found.runs["failure"].count():

@@ -4,11 +4,13 @@ import collections
 import math
 import sqlite3
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
+from ...core.errors import notices
 from ...provenance.recheck import Recheck, Replay, StoredPoint
 from . import rows, schema
 
@@ -39,6 +41,16 @@ def failures(db: sqlite3.Connection, study: str, only_settled: bool = False) -> 
         (study, only_settled),
     ).fetchone()
     return count, message
+
+
+def warn_of_mixed_runs(db: sqlite3.Connection, folder: Path, study: int) -> None:
+    """Warn if the data of any of a study's cells changed while it was run."""
+    query = "SELECT algorithm, problem FROM cells JOIN setups ON setups.id = setup WHERE study = ? AND key LIKE ?"
+    if cells := [f"'{name}' on '{problem}'" for name, problem in db.execute(query, (study, f"{schema.MIXED}%"))]:
+        notices.warning(
+            f"{folder}: the runs of {cells[0]}{' and others' * (len(cells) > 1)} mix two versions of their data, which "
+            "changed while the study was running. Do not use them: repeat the study's command."
+        )
 
 
 def editions(db: sqlite3.Connection, problem_hash: str) -> dict[int, list[int]]:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ...core.errors import DeweaveError, notices
 from ..design.identity import digest
-from . import agreement, database, rows, schema
+from . import agreement, database, lookups, rows, schema
 from .writer import Store
 
 JOINT_NAME = "merged"
@@ -100,6 +100,8 @@ def _take_in(store: Store, db: sqlite3.Connection, folder: Path, names: dict[int
             f"{folder}: {disagreements:,} runs have other results than the same runs in an earlier folder, which are "
             "the ones kept. Unless the objective is noisy, the machines differ in their data or libraries."
         )
+    for (study,) in db.execute("SELECT id FROM studies WHERE name NOT LIKE '%@%'").fetchall():
+        lookups.warn_of_mixed_runs(db, folder, study)
     return list(_studies(db, folder, renumbered))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.errors import DeweaveError, known_name, notices, suggest
-from . import database, schema
+from . import database, lookups, schema
 
 CELL = ["algorithm", "problem", "dim"]
 
@@ -30,6 +30,7 @@ class View:
         self._name = next(reversed(self._ids)) if name is None else known_name(name, self._ids)
         if self._name not in self._ids:
             raise DeweaveError(f"{folder}: holds no study named '{name}'. {suggest(name, self._ids)}")
+        lookups.warn_of_mixed_runs(db, folder, self._ids[self._name])
         self.document = functools.cache(self._document)
         self.readings = functools.cache(lambda number, key: np.array(self.document(number)[key], dtype=float))
 

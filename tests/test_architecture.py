@@ -59,6 +59,12 @@ def test_no_files_import_each_other_in_a_circle():
     graphlib.TopologicalSorter(graph).prepare()  # raises, naming a circle
 
 
+def test_the_core_and_the_folders_stay_small():
+    assert sum(len(path.read_bytes().splitlines()) for path in (ROOT / "core").rglob("*.py")) <= 1600
+    for floor in MAY_IMPORT:
+        assert sum(path.is_file() for path in (ROOT / floor).iterdir()) <= 18, floor
+
+
 def test_every_folder_is_a_floor_with_its_tests():
     with_code = {path.parent.name for path in ROOT.glob("[!.]*/*.py")}
     assert with_code == {*MAY_IMPORT, "benchmarks", "examples", "tests"}

@@ -8,11 +8,12 @@ import random
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from types import CodeType, FunctionType, ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar
 
 import numpy as np
 
+from ...provenance.code import names_used
 from ...provenance.origins import PACKAGE, is_installed, package_of
 
 T = TypeVar("T")
@@ -123,7 +124,7 @@ def _reached(start: object) -> Iterator[Any]:
 def _parts(value: Any) -> list[Any]:
     kind = type(value)
     if kind is FunctionType:
-        names = list(_names(value.__code__))
+        names = names_used(value.__code__)
         named = [value.__globals__.get(name) for name in names]
         if _is_library(value.__globals__.get("__name__")):
             named = [part for part in named if _is_generator(part) or type(part) is np.random.Generator]
@@ -136,13 +137,6 @@ def _parts(value: Any) -> list[Any]:
     if issubclass(kind, type):
         return [] if _is_library(value.__module__) else [*vars(value).values(), *value.__bases__]
     return [] if package_of(kind) == "numba" else gc.get_referents(value)  # a compiled function leads to all of numba
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
 
 
 def _is_library(module: object) -> bool:

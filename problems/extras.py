@@ -49,10 +49,10 @@ def folder_of_extra(package: str, extra: str, needed_by: str) -> Path:
 
 
 def _missing(package: str, extra: str, needed_by: str, reason: str) -> DeweaveError:
-    limit = f" (PyPI has builds of {package} only for {_BUILT_FOR[package]}.)" if package in _BUILT_FOR else ""
+    limit = f" PyPI has builds of it only for {_BUILT_FOR[package]}." if package in _BUILT_FOR else ""
     return DeweaveError(
-        f'{needed_by} needs the package {package} ({reason}). In a checkout of deweave, run: pip install ".[{extra}]"'
-        + limit
+        f"{needed_by} needs the package {package} ({reason}).{limit} "
+        f'In a checkout of deweave, run: pip install ".[{extra}]"'
     )
 
 

@@ -1,29 +1,31 @@
 import contextlib
 import gc
 import importlib.util
-import re
 
 import pytest
 
 from deweave.core.errors import DeweaveError
-from deweave.problems.extras import import_extra
+from deweave.problems import extras
 
 # At Python's default of 700, collecting among the libraries' many objects is a twenty-fifth of the suite's time.
 gc.set_threshold(100_000)
 
 # A plain import of it, as by `importorskip`, would break matplotlib in the tests that follow.
 with contextlib.suppress(DeweaveError):
-    import_extra("minionpy", "cec", "the tests")
+    extras.import_extra("minionpy", "cec", "the tests")
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport(item):
-    """Skip a test that deweave stops for want of an extra's package, which not every platform has."""
-    report = yield
-    wanted = report.failed and re.search(r"needs the package (\w+) \(", report.longreprtext + report.capstderr)
-    if wanted and not importlib.util.find_spec(wanted[1]):
-        report.outcome, report.longrepr = "skipped", (str(item.path), 0, f"{wanted[1]} is not installed")
-    return report
+@pytest.fixture(scope="session", autouse=True)
+def skip_where_an_extra_has_no_build():
+    """Skip a test at the point where deweave asks for a package that this platform cannot install."""
+    absent, error_for = {name for name in extras._BUILT_FOR if not importlib.util.find_spec(name)}, extras._missing
+
+    def skip_or_error(package, *details):
+        return pytest.skip(f"{package} is not installed") if package in absent else error_for(package, *details)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(extras, "_missing", skip_or_error)
+        yield
 
 
 @pytest.fixture

@@ -60,7 +60,8 @@ def _read(code: CodeType, _: int) -> Reading:
     steps = [step for each in _nested(code) for step in dis.get_instructions(each) if step.opname != "EXTENDED_ARG"]
     own_steps = sum(step.opname != "EXTENDED_ARG" for step in dis.get_instructions(code))
     calls = {step.positions[::2] for step in steps if step.positions and step.opname.startswith("CALL")}
-    paths, imports, certain = [], [], set()
+    paths, imports = [], []
+    certain: set[str] = set()
     skippable_until = 0.0  # the offset up to which a jump or a return may pass over instructions
     for index, step in enumerate(steps):
         is_certain = index < own_steps and step.offset >= skippable_until

@@ -136,6 +136,7 @@ class Walk:
     def _note(self, *facts: object) -> None:
         text = repr(facts)
         if self._root and self._root.name and not self._compiled and self._root.parts[1] in text:
+            # The test for the topmost folder's name spares most texts the search.
             self._moving = self._moving or imports.folders_that_move(self._root, self.files)
             for level, folder in enumerate(self._moving):
                 text = re.sub(re.escape(repr(str(folder))[1:-1]) + r"(?![\w.-])", f"<folder {level}>", text)
@@ -291,9 +292,9 @@ class Walk:
         package = str(function.__globals__.get("__package__") or "").split(".")
         possible, folder = self.possible_imports, _folder_of(function.__globals__)
         known = set(possible.files)
-        # The function may find another module than we would, once it has changed Python's path.
-        sets_path = "path" in reading.attributes and "sys" in {*used, *reading.imports}
-        sets_path &= not reading.attributes.isdisjoint({"insert", "append", "extend"})
+        # Once it has changed Python's path, the function may find other modules than we would.
+        sets_path = any(path[:2] == ("sys", "path") for path in reading.paths)
+        sets_path |= "sys" in reading.imports and "path" in reading.attributes
         with folder.entered() if folder and (reading.imports or guesses) else contextlib.nullcontext():
             for name in (*reading.imports, *guesses):
                 is_certain = function in self._certain_calls and f"import {name}" in reading.certain and not sets_path

@@ -6,6 +6,7 @@ import importlib.metadata
 import importlib.util
 import itertools
 import os
+import re
 import sys
 import sysconfig
 from pathlib import Path
@@ -16,7 +17,7 @@ PACKAGE = __name__.partition(".")[0]
 _UNVERSIONED = {"numpy", "attr", "attrs", *sys.stdlib_module_names}
 # Their versions stand for their code, wherever they are installed.
 NEVER_FOLLOWED = _UNVERSIONED | {"scipy", "numba", "pandas", "matplotlib", "pluggy", "greenlet"}
-_SMALL_PACKAGE = 200  # source files
+_MOST_FILES_HASHED = 200
 
 
 def module_of(subject: object) -> str:
@@ -55,7 +56,7 @@ def _is_installed_at(place: Path) -> bool:
     if _is_in_site_packages(place) or not _pythons_folders().isdisjoint([folder.resolve(), place.resolve().parent]):
         return True
     # As after `pip install --target`. A source tree may have metadata too, but no record of installed files.
-    return any(_records(each, place.name) for each in importlib.metadata.distributions(path=[str(folder)]))
+    return bool(_owners(place))
 
 
 def _is_in_site_packages(place: Path) -> bool:
@@ -63,19 +64,17 @@ def _is_in_site_packages(place: Path) -> bool:
 
 
 def is_followed(package: str) -> bool:
-    """Whether an installed package is small and outside site-packages, like a lab's own, so that its values count."""
-    return is_installed(package) and _is_set_apart(package) and len(_sources(places_of(package)[0])) <= _SMALL_PACKAGE
-
-
-def _is_set_apart(package: str) -> bool:
+    """Whether it was installed outside site-packages and not from an index, as a lab's own is. Its values count."""
     if package in NEVER_FOLLOWED or package.startswith("_"):
         return False
-    return any(not _is_in_site_packages(place) for place in places_of(package)[:1])
+    return any(map(_is_local_install, places_of(package)[:1])) and is_installed(package)
 
 
 @functools.cache
-def _sources(place: Path, most: int | None = _SMALL_PACKAGE + 1) -> list[Path]:
-    return sorted(itertools.islice(place.rglob("*.py"), most)) if place.is_dir() else [place]
+def _is_local_install(place: Path) -> bool:
+    # An installer writes direct_url.json for a wheel that it did not take from an index.
+    owners = [] if _is_in_site_packages(place) else _owners(place)
+    return any(each.read_text("direct_url.json") or not each.read_text("WHEEL") for each in owners)
 
 
 @functools.cache
@@ -86,18 +85,17 @@ def _pythons_folders() -> set[Path]:
     return {folder.resolve() for folder in (Path(paths["stdlib"]), Path(os.__file__).resolve().parent, *compiled)}
 
 
-def _records(distribution: importlib.metadata.Distribution, name: str) -> bool:
-    """Whether it installed a top-level file or folder. `Distribution.files` takes longer than the rest of a start."""
-    files = "\n" + (distribution.read_text("RECORD") or "")
-    return f"\n{name}/" in files or f"\n{name}," in files
+def _owners(place: Path) -> list[importlib.metadata.Distribution]:
+    """Those that installed a top-level file or folder. `Distribution.files` takes longer than the rest of a start."""
+    found = importlib.metadata.distributions(path=[str(place.parent)])
+    return [each for each in found if re.search(f"(?m)^{re.escape(place.name)}[/,]", each.read_text("RECORD") or "")]
 
 
 @functools.cache
 def version_of(package: str) -> str:
     """The version of an installed package, whether or not it has been imported. It is empty if it does not count.
 
-    Its source is part of it, since a lab's own package often changes under one number. A large one in site-packages
-    has its number alone.
+    A small package's source is part of it, because a lab's own is often installed again under the same number.
     """
     if package in _UNVERSIONED or package.startswith("_") or not (places := places_of(package)):
         return ""
@@ -105,11 +103,11 @@ def version_of(package: str) -> str:
     try:
         version = importlib.metadata.version(package)
     except importlib.metadata.PackageNotFoundError:  # its distribution has another name
-        owners = importlib.metadata.distributions(path=[str(place.parent)])
-        version = " ".join(sorted(each.version for each in owners if _records(each, place.name)))
-    if version and not _is_set_apart(package) and len(_sources(place)) > _SMALL_PACKAGE:
-        return version
-    return f"{version} {_digest(_sources(place, None))[:12]}"
+        version = " ".join(sorted(each.version for each in _owners(place)))
+    files = place.rglob("*.py") if place.is_dir() else [place]
+    most = _MOST_FILES_HASHED + 1 if version and not is_followed(package) else None
+    sources = sorted(itertools.islice(files, most))
+    return version if len(sources) == most else f"{version} {_digest(sources)[:12]}"
 
 
 @functools.cache

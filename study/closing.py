@@ -37,6 +37,7 @@ def check_data(store: Store, computed: Mapping[int, Cell], judge: Judge) -> None
         cell = computed[setups[0]]
         if kind == "problem" and (recheck := lookups.recheck_of(store.db, setups, runs=_RUNS_RECHECKED)):
             checks += [_Planned("problem", setups, cell, check) for check in (recheck, Sample.like(recheck))]
+        # Whether the objective is noisy is not known yet. That matters only for a run that was vouched for.
         elif kind == "algorithm" and (replay := lookups.replay_of(store.db, setups[0], noisy_objective=True)):
             checks.append(_Planned("algorithm", setups, cell, replay))
             checks.append(_Planned("algorithm", setups[:1], cell, Sample.like(replay)))

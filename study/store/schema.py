@@ -22,7 +22,7 @@ CREATE TABLE setups (
     -- since format 2
     edition INTEGER NOT NULL DEFAULT 0,  -- goes up when the same code gives other values; -1 if it is never reused
     algorithm_facts INTEGER REFERENCES documents,  -- {"settings": {what: hash}, "code": {what: hash}}, and
-    -- and, where known, "origin", "scheme" and "sample"
+    -- where known, "origin", "scheme" and "sample"
     problem_facts INTEGER REFERENCES documents,
     checksum INTEGER NOT NULL
 );

@@ -45,7 +45,6 @@ def install(lab, monkeypatch):
     def forget():
         Folder.forget_all()
         origins.version_of.cache_clear()
-        origins._sources.cache_clear()
         for name in [name for name in sys.modules if name.partition(".")[0] == "mylab"]:
             del sys.modules[name]
         importlib.invalidate_caches()
@@ -150,6 +149,14 @@ def test_what_a_package_outside_site_packages_holds_counts(lab, install, monkeyp
         lab.write("model.py", model.replace("EDIT", level) + "\ndef loss(): return mylab.helper()")
         hashes.append(fingerprint(load_object("model.py:loss", lab.folder, "use")))
     assert hashes[1] != hashes[0] == hashes[2]
+
+
+@pytest.mark.parametrize(("files", "is_followed"), [(["WHEEL"], False), (["WHEEL", "direct_url.json"], True)])
+def test_a_package_from_an_index_counts_by_its_version_alone(lab, install, files, is_followed):
+    install()
+    for name in files:
+        lab.write(f"libs/my_lab-1.dist-info/{name}", "{}")
+    assert origins.is_followed("mylab") == is_followed
 
 
 def test_an_upgrade_of_scipy_is_named_and_spares_what_does_not_use_it(lab, monkeypatch, caplog):

@@ -29,6 +29,15 @@ class Reading(NamedTuple):
     texts: frozenset[str]
     certain: frozenset[str]  # what every call does: "import a.b", or the name of a global that it calls
 
+    def uses(self, names: set[str]) -> bool:
+        return any(not names.isdisjoint(path) for path in self.paths)
+
+    @property
+    def uses_python_path(self) -> bool:
+        """Whether it may change `sys.path`, and so find other modules than deweave would."""
+        is_local = "sys" in self.imports and "path" in self.attributes
+        return is_local or any(path[:2] == ("sys", "path") for path in self.paths)
+
 
 def read_code(code: CodeType) -> Reading:
     return _read(code, id(code))  # code objects compare equal while their exception tables differ

@@ -285,29 +285,29 @@ class Walk:
 
     def _follow_imports(self, function: FunctionType, reading: Reading, is_ours: bool) -> None:
         """An import is carried out only if every call of the subject would do so. Others count by their source."""
-        used, guesses = {name for path in reading.paths for name in path}, []
-        if not is_ours and not imports.DYNAMIC_IMPORTS.isdisjoint(used):
-            named = [function.__globals__.get(path[0]) for path in reading.paths]
-            guesses = imports.module_names({*reading.texts, *(text for text in named if isinstance(text, str))})
         package = str(function.__globals__.get("__package__") or "").split(".")
+        guesses = [] if is_ours else [imports.absolute(name, package) for name in _guessed_imports(function, reading)]
         possible, folder = self.possible_imports, _folder_of(function.__globals__)
         known = set(possible.files)
-        # Once it has changed Python's path, the function may find other modules than we would.
-        sets_path = any(path[:2] == ("sys", "path") for path in reading.paths)
-        sets_path |= "sys" in reading.imports and "path" in reading.attributes
+        is_certain = function in self._certain_calls and not reading.uses_python_path
         with folder.entered() if folder and (reading.imports or guesses) else contextlib.nullcontext():
-            for name in (*reading.imports, *guesses):
-                is_certain = function in self._certain_calls and f"import {name}" in reading.certain and not sets_path
-                top = (name := imports.absolute(name, package)).partition(".")[0]
-                if top == PACKAGE or (is_certain and not self._is_library(top)):
+            for written in reading.imports:
+                top = (name := imports.absolute(written, package)).partition(".")[0]
+                if top == PACKAGE or (
+                    is_certain and f"import {written}" in reading.certain and not self._is_library(top)
+                ):
                     with contextlib.suppress(Exception, SystemExit):  # the function will meet the same error
                         self._follow_import(name, is_ours)
                         continue
                 possible.add_module(name)
-            is_found = any(origins.places_of(imports.absolute(name, package).partition(".")[0]) for name in guesses)
+            for name in guesses:
+                if name.partition(".")[0] == PACKAGE:
+                    self._note(origins.own_source_digest())
+                possible.add_module(name)
+            is_found = any(origins.places_of(name.partition(".")[0]) for name in guesses)
             for library in possible.libraries:
                 self._note_library(library)
-        is_unknown = sets_path or (not is_found and not imports.IMPORT_FUNCTIONS.isdisjoint(used))
+        is_unknown = reading.uses_python_path or (reading.uses(imports.IMPORT_FUNCTIONS) and not is_found)
         if is_unknown and not is_ours and not origins.is_installed(package_of(function)):
             self.unknown_imports.append(function.__name__)
         for file in sorted(possible.files.keys() - known):
@@ -386,6 +386,14 @@ class Walk:
 def _members(namespace: Mapping[str, Any]) -> list[tuple[str, Any]]:
     members = [(str(name), member) for name, member in namespace.items() if not _BOOKKEEPING.fullmatch(str(name))]
     return sorted(members, key=operator.itemgetter(0))
+
+
+def _guessed_imports(function: FunctionType, reading: Reading) -> list[str]:
+    """The modules that its strings may name, if it imports by name."""
+    if not reading.uses(imports.DYNAMIC_IMPORTS):
+        return []
+    named = [function.__globals__.get(path[0]) for path in reading.paths]
+    return imports.module_names({*reading.texts, *(text for text in named if isinstance(text, str))})
 
 
 def _function_of(value: Any) -> FunctionType | None:

@@ -81,5 +81,6 @@ assert waves(numpy.ones(6)) == before
 def test_source_has_one_hash_on_every_python():
     """Otherwise a change of Python would count as an edit. The hash is the one that Python 3.11 gives."""
     source = b"import os\nfrom a import b\nclass C:\n"
-    source += b'    def f(self, x=1, *y) -> int:\n        with b as c:\n            return [f"{x!r:3}" for x in y if x], lambda: {1: c}\n'
+    source += b"    def f(self, x=1, *y) -> int:\n        with b as c:\n"
+    source += b'            return [f"{x!r:3}" for x in y if x], lambda: {1: c}\n'
     assert source_digest(source)[:16] == "dae9608ba4348aa1"

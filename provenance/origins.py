@@ -6,6 +6,7 @@ import importlib.metadata
 import importlib.util
 import itertools
 import os
+import re
 import sys
 import sysconfig
 from pathlib import Path
@@ -14,6 +15,8 @@ from types import ModuleType
 PACKAGE = __name__.partition(".")[0]
 # An upgrade of these does not make stored runs stale.
 _UNVERSIONED = {"numpy", "attr", "attrs", *sys.stdlib_module_names}
+# Their versions stand for their code, wherever they are installed.
+NEVER_FOLLOWED = _UNVERSIONED | {"scipy", "numba", "pandas", "matplotlib", "pluggy", "greenlet"}
 _MOST_FILES_HASHED = 200
 
 
@@ -50,12 +53,28 @@ def is_installed(package: str) -> bool:
 @functools.cache
 def _is_installed_at(place: Path) -> bool:
     folder = place.parent
-    if {folder.name, folder.parent.name if folder.suffix == ".egg" else ""} & {"site-packages", "dist-packages"}:
-        return True
-    if not _pythons_folders().isdisjoint([folder.resolve(), place.resolve().parent]):
+    if _is_in_site_packages(place) or not _pythons_folders().isdisjoint([folder.resolve(), place.resolve().parent]):
         return True
     # As after `pip install --target`. A source tree may have metadata too, but no record of installed files.
-    return any(_records(each, place.name) for each in importlib.metadata.distributions(path=[str(folder)]))
+    return bool(_owners(place))
+
+
+def _is_in_site_packages(place: Path) -> bool:
+    return place.parents[place.parent.suffix == ".egg"].name in ("site-packages", "dist-packages")
+
+
+def is_followed(package: str) -> bool:
+    """Whether it was installed outside site-packages and not from an index, as a lab's own is. Its values count."""
+    if package in NEVER_FOLLOWED or package.startswith("_"):
+        return False
+    return any(map(_is_local_install, places_of(package)[:1])) and is_installed(package)
+
+
+@functools.cache
+def _is_local_install(place: Path) -> bool:
+    # An installer writes direct_url.json for a wheel that it did not take from an index.
+    owners = [] if _is_in_site_packages(place) else _owners(place)
+    return any(each.read_text("direct_url.json") or not each.read_text("WHEEL") for each in owners)
 
 
 @functools.cache
@@ -66,10 +85,10 @@ def _pythons_folders() -> set[Path]:
     return {folder.resolve() for folder in (Path(paths["stdlib"]), Path(os.__file__).resolve().parent, *compiled)}
 
 
-def _records(distribution: importlib.metadata.Distribution, name: str) -> bool:
-    """Whether it installed a top-level file or folder. `Distribution.files` takes longer than the rest of a start."""
-    files = "\n" + (distribution.read_text("RECORD") or "")
-    return f"\n{name}/" in files or f"\n{name}," in files
+def _owners(place: Path) -> list[importlib.metadata.Distribution]:
+    """Those that installed a top-level file or folder. `Distribution.files` takes longer than the rest of a start."""
+    found = importlib.metadata.distributions(path=[str(place.parent)])
+    return [each for each in found if re.search(f"(?m)^{re.escape(place.name)}[/,]", each.read_text("RECORD") or "")]
 
 
 @functools.cache
@@ -84,11 +103,11 @@ def version_of(package: str) -> str:
     try:
         version = importlib.metadata.version(package)
     except importlib.metadata.PackageNotFoundError:  # its distribution has another name
-        owners = importlib.metadata.distributions(path=[str(place.parent)])
-        version = " ".join(sorted(each.version for each in owners if _records(each, place.name)))
+        version = " ".join(sorted(each.version for each in _owners(place)))
     files = place.rglob("*.py") if place.is_dir() else [place]
-    sources = sorted(itertools.islice(files, _MOST_FILES_HASHED + 1 if version else None))
-    return version if version and len(sources) > _MOST_FILES_HASHED else f"{version} {_digest(sources)[:12]}"
+    most = _MOST_FILES_HASHED + 1 if version and not is_followed(package) else None
+    sources = sorted(itertools.islice(files, most))
+    return version if len(sources) == most else f"{version} {_digest(sources)[:12]}"
 
 
 @functools.cache

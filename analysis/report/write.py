@@ -12,6 +12,7 @@ import attrs
 import jinja2
 
 from ...compose.drafts import draft_of, replacing
+from ...study.store.schema import MIXED
 from ..audit import checks
 from ..contrasts import Design
 from ..optima import optimum_warnings
@@ -150,6 +151,11 @@ def headline(found: Findings) -> list[list[str]]:
 
 def cautions(found: Findings) -> Iterator[str]:
     """What a reader must know before trusting the rest."""
+    if (mixed := found.cells[found.cells["setup"].str.startswith(MIXED)]).size:
+        yield (
+            f"Do not use these results. The data of {listed(mixed['algorithm'].unique())} on "
+            f"{listed(mixed['problem'].unique())} changed while the study was running, so their runs mix two versions."
+        )
     if (finished := found.cells["finished"].sum()) < (planned := found.cells["runs"].sum()):
         yield f"Only {finished:,} of {planned:,} runs have finished. Short runs finish first, which may flatter."
     yield from optimum_warnings(found.folder, found.study)

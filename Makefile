@@ -6,7 +6,7 @@ FORMS ?= wheel sdist git
 PYTHONS ?= floors newest newest-complete
 WITH_BIN := PATH="$(abspath $(BIN)):$$PATH"
 
-.PHONY: demo test lint check-install check-platforms check-pythons catalogue benchmarks
+.PHONY: demo test test-slow lint check-install check-platforms check-pythons catalogue benchmarks
 
 demo: $(VENV)/installed
 	$(BIN)/deweave ablate sde-fmp --problem rosenbrock --dim 30 --bounds -100 100 \
@@ -14,7 +14,10 @@ demo: $(VENV)/installed
 		--only groups --only pairs --group resets=group-reset,pair-reset
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/installed-test
+	$(BIN)/pytest -q -n auto --dist worksteal -m slow
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

@@ -120,10 +120,7 @@ def fields_of_kind(cls: type, kind: type) -> list[tuple["attrs.Attribute[Any]", 
 
 
 def with_defaults(cls: type, fields: list["attrs.Attribute[Any]"]) -> list["attrs.Attribute[Any]"]:
-    """The fields of a plugin class, each with the default that the class body gives it.
-
-    State that `initialize` allocates needs only its annotation, and starts as None.
-    """
+    """The fields of a plugin class, each with the default that its body gives, or else None, as for allocated state."""
     fields = [_with_subclasses_default(cls, field) for field in fields]
     return [field.evolve(default=None) if field.default is attrs.NOTHING else field for field in fields]
 

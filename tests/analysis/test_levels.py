@@ -34,6 +34,7 @@ def test_no_more_than_one_study_in_twenty_is_misled(name, setting):
     assert max(rates.values()) <= stats.binom.isf(0.001, STUDIES, 0.05) / STUDIES, rates
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "setting", "statistic"), [("anytime", {}, "Score"), ("sweep", {"control": False}, "Level")]
 )

@@ -116,6 +116,7 @@ def test_adaptive_pursuit_with_the_other_credits(credit, function, reference):
     assert_close(costs(algorithm, function, 30, None, 150_000, 1e-8), reference)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("without", "reference", "successes", "out_of"),
     [

@@ -71,7 +71,7 @@ def test_long_titles_wrap_and_other_text_widens_the_frame(monkeypatch):
         assert (past <= 0, width > WIDTH) == (True, widened)
 
 
-@pytest.mark.parametrize("populations", [1, 15])
+@pytest.mark.parametrize("populations", [1, pytest.param(15, marks=pytest.mark.slow)])
 def test_every_figure_of_a_sweep_holds_all_its_text(tmp_path, monkeypatch, populations):
     sweep = {"population": range(10, 10 + populations), "selector": ["softmax", "probability-matching"]}
     keys = {"problems": ["sphere", "shifted-rastrigin"], "dims": 2, "runs": 2, "budget": 60, "trace": True}
@@ -111,7 +111,7 @@ def test_curves_show_negative_values_tiny_ones_missing_ones_and_crashes(tmp_path
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
-@pytest.mark.parametrize(("populations", "dims"), [(3, 19), (15, 12)])
+@pytest.mark.parametrize(("populations", "dims"), [(3, 19), pytest.param(15, 12, marks=pytest.mark.slow)])
 def test_every_table_of_a_sweep_compiles_and_stays_on_the_page(tmp_path, monkeypatch, populations, dims):
     sweep = {"population": range(10, 10 + populations), "control.f": [0.5, 0.9]}
     keys = {"problems": "sphere", "dims": range(2, 2 + dims), "runs": 1, "budget": 20, "target": 1.0}

@@ -149,7 +149,8 @@ def test_traces_show_grid_values_and_own_measurements_but_no_constants(lab):
         even = { extends = "ade-ps", without = ["selector"], plugins.gauge.use = "gauge.py:Gauge" }
     """
     lab.run(study, engine="python")
-    chances, course = (plot.render(["svg"])["svg"].decode() for plot in trace_plots(Findings(lab.out, None, None)))
+    chances, use, course = (plot.render(["svg"])["svg"].decode() for plot in trace_plots(Findings(lab.out, None, None)))
+    assert [text in use for text in ("coarse: grid, F", "Share of trials", "even")] == [True, True, False]
     assert [text in chances for text in ("coarse: grid, F", " F=0.55 ", " CR=1 ", "even")] == [True, True, True, False]
     assert [f"<!-- {text} -->" in course for text in ("Mean F", "age", "fixed", "Population")] == [
         True,

@@ -245,6 +245,7 @@ def test_a_call_that_writes_more_than_the_log_holds_is_checked_too():
     assert (found, search.bound.in_python) == (outcome(cls, "python", 40)[1], [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", algorithm_tables())
 def test_built_in_plugins_pass_as_a_users_would(name, monkeypatch):
     """They are made of listed constructs alone, and no check finds a fault in them."""

@@ -217,13 +217,14 @@ def test_statements_do_as_in_python(name):
 @pytest.mark.parametrize("name", STATEMENTS)
 def test_memory_does_not_grow_with_the_number_of_calls(name):
     cls, peaks = probe(STATEMENTS[name], "self.last = None"), []
-    for generations in 3, 3, 60:
+    run_probe(cls, "native", generations=3)  # compiles, which is slow while allocations are traced
+    for generations in 3, 60:
         gc.collect()
         tracemalloc.start()
         run_probe(cls, "native", generations=generations)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < 1.5 * peaks[1] + 100_000
+    assert peaks[1] < 1.5 * peaks[0] + 100_000
 
 
 # Python raises for most of these. For the others it gives something that compiled code cannot be sure to give.

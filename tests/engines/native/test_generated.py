@@ -117,7 +117,10 @@ class Program:
         return f"({text})"
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("DEWEAVE_PROGRAMS", "8"))))
+SEEDS = range(int(os.environ.get("DEWEAVE_PROGRAMS", "8")))
+
+
+@pytest.mark.parametrize("seed", [*SEEDS[:2], *(pytest.param(seed, marks=pytest.mark.slow) for seed in SEEDS[2:])])
 def test_a_generated_program_does_the_same_on_both_engines(seed):
     lines = Program(seed).lines
     print("\n".join(lines))

@@ -16,6 +16,7 @@ from deweave.study import results
 from deweave.study.execution.remote import relative_paths
 
 pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 
 PLUGIN = """
     from pathlib import Path

@@ -66,7 +66,7 @@ def parsed(source: bytes | str) -> ast.Module:
 @functools.lru_cache(4096)
 def _read(code: CodeType, _: int) -> Reading:
     """Names come from the instructions, where Python has already told globals from locals."""
-    steps = [step for each in _nested(code) for step in dis.get_instructions(each) if step.opname != "EXTENDED_ARG"]
+    steps = [step for each in with_nested(code) for step in dis.get_instructions(each) if step.opname != "EXTENDED_ARG"]
     own_steps = sum(step.opname != "EXTENDED_ARG" for step in dis.get_instructions(code))
     calls = {step.positions[::2] for step in steps if step.positions and step.opname.startswith("CALL")}
     paths, imports = [], []
@@ -92,7 +92,7 @@ def _read(code: CodeType, _: int) -> Reading:
         tuple(sorted(set(paths))),
         tuple(sorted(set(imports))),
         frozenset(step.argval for step in steps if step.opname in _ATTRIBUTE_LOADS),
-        frozenset(text for each in _nested(code) for text in each.co_consts if isinstance(text, str)),
+        frozenset(text for each in with_nested(code) for text in each.co_consts if isinstance(text, str)),
         frozenset(certain),
     )
 
@@ -131,7 +131,7 @@ def _functions_in(unit: ast.Module | ast.stmt) -> dict[str, dict[int, tuple[list
         if isinstance(node, _Function):
             line = min(each.lineno for each in (node, *getattr(node, "decorator_list", ())))
             found.setdefault(getattr(node, "name", "<lambda>"), {}).setdefault(line, ([], []))[1].append(node)
-    for code in _nested(module):
+    for code in with_nested(module):
         if code.co_firstlineno in found.get(code.co_name, ()):
             found[code.co_name][code.co_firstlineno][0].append(code)
     return found
@@ -172,16 +172,17 @@ def _signature_of(code: CodeType) -> object:
     return tuple(inspect.getargs(code)), code.co_argcount, code.co_posonlyargcount, code.co_freevars
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
+def with_nested(code: CodeType) -> Iterator[CodeType]:
+    """The code, and that of the functions and comprehensions within it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _nested(constant)
+            yield from with_nested(constant)
 
 
 def names_used(code: CodeType) -> list[str]:
     """The global and attribute names in a function, its nested functions included."""
-    return list(dict.fromkeys(name for each in _nested(code) for name in each.co_names))
+    return list(dict.fromkeys(name for each in with_nested(code) for name in each.co_names))
 
 
 def _hash(content: object) -> str:

@@ -64,9 +64,10 @@ class Encoder:
         if not isinstance(array, np.ndarray):
             return False
         others = self._by_base[id(_base(array))]
-        others.append(array)
         # Only a few are tried, since a plugin may hold thousands of rows of one matrix.
-        return any(np.may_share_memory(array, other) for other in others[:-1][:_MOST_COMPARED])
+        overlaps = any(np.may_share_memory(array, other) for other in others[:_MOST_COMPARED])
+        others.append(array)
+        return overlaps
 
     def _encode_object(self, value: Any, where: str) -> Any:
         if id(value) in self._seen:

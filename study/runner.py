@@ -12,7 +12,6 @@ from ..compose.neighbours import Folder
 from ..core.errors import notices
 from ..provenance.recheck import Check, Recheck
 from . import reuse
-from .closing import check_data
 from .compiler_faults import FaultFilter
 from .design import keys
 from .design.definition import Study
@@ -23,6 +22,7 @@ from .execution import local
 from .execution.batches import Backlog
 from .execution.jobs import Finished, Job, compile_job
 from .execution.progress import progress_display
+from .final_check import check_data
 from .store import database, lookups
 from .store.writer import Store
 

@@ -62,13 +62,6 @@ def write(key: str, description: dict[str, Any], code: bytes) -> None:
                 draft.unlink()
 
 
-def is_writable() -> bool:
-    with contextlib.suppress(OSError):
-        folder().mkdir(mode=0o700, parents=True, exist_ok=True)
-        return os.access(folder(), os.W_OK)
-    return False
-
-
 def _trim() -> None:
     """Remove the entries that have gone unused for longest, down to the limit. Other files are never touched."""
     files = []

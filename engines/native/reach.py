@@ -10,6 +10,7 @@ from collections.abc import Callable
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+from ...provenance.code import with_nested
 from ...provenance.fingerprint import is_library, package_of
 from .comparing import same
 
@@ -18,6 +19,8 @@ Constant = tuple[str, Callable[[], Any]]  # the name of some data outside the pl
 
 
 class Reach:
+    """The code, names and outside data that one hook may use."""
+
     def __init__(self, function: Callable[..., Any], cls: type) -> None:
         """`cls` is the plugin's class, in which the names of methods are looked up."""
         self.codes: list[CodeType] = []
@@ -30,7 +33,7 @@ class Reach:
     def _follow(self, function: Any) -> None:
         if not isinstance(function, FunctionType) or any(function.__code__ is code for code in self.codes):
             return
-        codes = _with_nested(function.__code__)
+        codes = list(with_nested(function.__code__))
         self.codes += codes
         names = [name for code in codes for name in code.co_names]
         self.names |= {*names, *(text for code in codes for text in code.co_consts if isinstance(text, str))}
@@ -86,10 +89,6 @@ def _copy_of_data(value: Any) -> Any:
         if same(copied := copy.deepcopy(value), value):
             return copied
     return value
-
-
-def _with_nested(code: CodeType) -> list[CodeType]:
-    return [code, *(found for inner in code.co_consts if isinstance(inner, CodeType) for found in _with_nested(inner))]
 
 
 def _is_method(function: FunctionType, cls: type) -> bool:

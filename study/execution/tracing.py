@@ -1,12 +1,13 @@
 """Sampling a run's inner state at even intervals, in bounded space however long the run turns out to be."""
 
+import functools
 import math
 
 import numpy as np
 
-from ...compose.parts import Part
 from ...core.arrays import Floats, Ints
 from ...core.measures import named_measures
+from ...core.plugin import info_of
 from ...engines.native.reach import Reach
 from ...solve.optimizer import Optimizer
 from ..recording import Trace
@@ -24,7 +25,7 @@ class Tracer:
         self._optimizer = optimizer
         self._choices = optimizer.cast.choices
         # Where a plugin proposes options, the probabilities say nothing of what is drawn.
-        parts = [part for part in optimizer.engine.assembly.parts if _proposes(part)]
+        parts = [part for part in optimizer.engine.assembly.parts if "on" in part.links and _proposes(part.cls)]
         self._drawn = {label: its for label, its in self._choices.items() if all(p.links["on"] != label for p in parts)}
         self._columns = [(quantity, "", "", "") for quantity in _QUANTITIES] + [
             (quantity, label, slot, option)
@@ -76,9 +77,10 @@ class Tracer:
         return np.concatenate([standard, *probabilities, *uses, list(self._measures().values())])
 
 
-def _proposes(part: Part) -> bool:
-    hooks = map(part.method, part.info.methods)
-    return "on" in part.links and any("proposed" in Reach(hook, part.cls).names for hook in hooks)
+@functools.lru_cache(maxsize=256)  # every traced run asks
+def _proposes(cls: type) -> bool:
+    """Whether a plugin's hooks mention a choice's `proposed`."""
+    return any("proposed" in Reach(getattr(cls, name), cls).names for name in info_of(cls).methods.values())
 
 
 def _shares(picks: Ints, options: int) -> Floats:

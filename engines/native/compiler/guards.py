@@ -45,7 +45,7 @@ class CheckedLowering(Lowering):
         super().lower_inst(statement)
 
     def run_plan(self, code: Code, call: Planned, values: list[Value], named: dict[str, Value]) -> Value:
-        operands = _flattened(code, [*values, *named.values()])
+        operands = _unpack_tuples(code, [*values, *named.values()])
         makes_array = isinstance(call.return_type, types.Array) and not isinstance(call.callee, Planner)
         if makes_array and call.callee not in _TAKING_INDICES and "dtype" not in named:
             for items in (each for each in operands if isinstance(each.type, Items)):
@@ -89,9 +89,9 @@ class CheckedLowering(Lowering):
         return with_number_flag(code, code.run(plan, *values, **named), flags)
 
 
-def _flattened(code: Code, values: list[Value]) -> list[Value]:
+def _unpack_tuples(code: Code, values: list[Value]) -> list[Value]:
     parts = (
-        _flattened(code, code.parts(each)) if isinstance(each.type, types.BaseTuple) else [each] for each in values
+        _unpack_tuples(code, code.parts(each)) if isinstance(each.type, types.BaseTuple) else [each] for each in values
     )
     return [value for its in parts for value in its]
 
